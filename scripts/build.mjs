@@ -1,0 +1,19 @@
+// Builds the worker code, the package in dist/ and the programs of load/.
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const common = { platform: 'node', target: 'node20.19', logLevel: 'warning' };
+
+rmSync('dist', { recursive: true, force: true });
+rmSync('build/load', { recursive: true, force: true });
+mkdirSync('build', { recursive: true });
+
+const entryPoints = { index: 'src/index.ts' };
+if (existsSync(entryPoints.index)) {
+  await build({ ...common, entryPoints, bundle: true, splitting: true, format: 'esm', outdir: 'dist' });
+}
+
+const programs = readdirSync('load', { recursive: true }).filter((name) => name.endsWith('.ts'));
+await build({ ...common, entryPoints: programs.map((name) => `load/${name}`), outbase: 'load', outdir: 'build/load' });
+
+writeFileSync('build/stamp', '');
