@@ -8,10 +8,9 @@ rmSync('dist', { recursive: true, force: true });
 rmSync('build/load', { recursive: true, force: true });
 mkdirSync('build', { recursive: true });
 
-const entryPoints = { index: 'src/index.ts' };
-if (existsSync(entryPoints.index)) {
-  await build({ ...common, entryPoints, bundle: true, splitting: true, format: 'esm', outdir: 'dist' });
-}
+const entries = { index: 'src/index.ts', server: 'src/server/index.ts', cli: 'src/cli/main.ts' };
+const entryPoints = Object.fromEntries(Object.entries(entries).filter(([, path]) => existsSync(path)));
+await build({ ...common, entryPoints, bundle: true, splitting: true, format: 'esm', outdir: 'dist' });
 
 const programs = readdirSync('load', { recursive: true }).filter((name) => name.endsWith('.ts'));
 await build({ ...common, entryPoints: programs.map((name) => `load/${name}`), outbase: 'load', outdir: 'build/load' });
