@@ -9,7 +9,9 @@ interface Subcommand {
   load(): Promise<{ run(argv: string[]): Promise<void> }>;
 }
 
-const subcommands = new Map<string, Subcommand>([]);
+const subcommands = new Map<string, Subcommand>([
+  ['inspect', { summary: 'check an RDB file and describe its keys', load: () => import('./inspect.js') }],
+]);
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;

@@ -1,0 +1,237 @@
+import { RdbError } from './errors.js';
+import {
+  FIRST_VERSION_WITH_CHECKSUM,
+  HEADER_BYTES,
+  MAGIC,
+  MAX_FIELD_EXPIRY_MS,
+  NEWEST_VERSION,
+  Opcode,
+  VALUE_FORMATS,
+  type ValueFormat,
+  ValueType,
+} from './format.js';
+import { type InputOptions, type OpenFile, RdbInput } from './input.js';
+import { ListpackCursor, type PackedCursor, ZiplistCursor, ZipmapCursor } from './packed.js';
+import { skipLengths, skipModuleData, skipValue } from './skip.js';
+import { Slice } from './slice.js';
+
+/**
+ * Hears a file's keys in order: `key`, then one `value` for a string or `field` and `value` in turn for a hash, then
+ * `endKey`. Other types give nothing in between. A slice is valid only during the call. An expiry is in Unix
+ * milliseconds, and 0 for none.
+ */
+export interface RdbVisitor {
+  key(name: Slice, format: ValueFormat, expiresAtMs: number, database: number): void;
+  field(name: Slice, expiresAtMs: number): void;
+  value(value: Slice): void;
+  endKey(fileBytes: number): void;
+}
+
+export interface RdbFileInfo {
+  version: number;
+  /** 'absent' in a file that is older than checksums or was written with them off. */
+  checksum: 'verified' | 'absent';
+  /** What the writer said of itself, such as `redis-ver` and `ctime`. */
+  aux: Record<string, string>;
+  functionLibraries: number;
+  /** Bytes after the end marker and checksum, which Redis ignores too. */
+  trailingBytes: number;
+}
+
+const MAX_AUX_FIELDS = 32;
+const MAX_AUX_BYTES = 256;
+
+/** Streams the whole file through `visitor`. Throws an RdbError at the first fault, the checksum's being the last. */
+export function readRdb(file: OpenFile, visitor: RdbVisitor, options: InputOptions = {}): RdbFileInfo {
+  return new RdbReader(new RdbInput(file, options), visitor).read();
+}
+
+class RdbReader {
+  private readonly first = new Slice();
+  private readonly second = new Slice();
+  private readonly third = new Slice();
+  private readonly listpack: PackedCursor;
+  private readonly ziplist: PackedCursor;
+  private readonly zipmap: PackedCursor;
+  private readonly aux = new Map<string, string>();
+  private functionLibraries = 0;
+  private database = 0;
+  private expiresAtMs = 0;
+
+  constructor(
+    private readonly input: RdbInput,
+    private readonly visitor: RdbVisitor,
+  ) {
+    this.listpack = new ListpackCursor(input);
+    this.ziplist = new ZiplistCursor(input);
+    this.zipmap = new ZipmapCursor(input);
+  }
+
+  read(): RdbFileInfo {
+    const version = this.readHeader();
+    this.readRecords();
+    const checksum = version < FIRST_VERSION_WITH_CHECKSUM ? 'absent' : this.readChecksum();
+    const { functionLibraries, input } = this;
+    return { version, checksum, aux: Object.fromEntries(this.aux), functionLibraries, trailingBytes: input.remaining };
+  }
+
+  private readRecords(): void {
+    for (let byte = this.input.byte(); byte !== Opcode.end; byte = this.input.byte()) {
+      const format = VALUE_FORMATS[byte];
+      if (format === undefined) this.readOpcode(byte);
+      else this.readKey(byte, format);
+    }
+  }
+
+  private readHeader(): number {
+    const { input, first } = this;
+    input.raw(Math.min(HEADER_BYTES, input.remaining), first);
+    const header = first.bytes.toString('latin1', first.start, first.end);
+    const readable = `versions up to ${NEWEST_VERSION} can be read`;
+    if (/^VALKEY\d{3}$/.test(header)) {
+      const found = `Valkey's RDB version ${Number(header.slice(-3))}`;
+      throw new RdbError('RDB_TOO_NEW', `the file is too new: it is ${found}, and ${readable}`);
+    }
+    const version = Number(header.slice(MAGIC.length));
+    if (!/^REDIS\d{4}$/.test(header + `${MAGIC}0000`.slice(header.length))) {
+      const gzipped = header.startsWith('\x1f\x8b');
+      const cause = gzipped ? 'it is gzipped, so unpack it first' : `it does not start with "${MAGIC}" and a version`;
+      throw new RdbError('RDB_NOT_RDB', `not an RDB file: ${cause}`);
+    }
+    if (header.length < HEADER_BYTES) {
+      throw new RdbError('RDB_TRUNCATED', `the file is truncated: it ${header ? 'ends in its header' : 'is empty'}`);
+    }
+    if (version === 0) throw input.corrupt('there is no RDB version 0');
+    if (version > NEWEST_VERSION) {
+      throw new RdbError('RDB_TOO_NEW', `the file is too new: it is RDB version ${version}, and ${readable}`);
+    }
+    return version;
+  }
+
+  private readChecksum(): RdbFileInfo['checksum'] {
+    const computed = this.input.checksum();
+    const stated = this.input.uint64();
+    if (stated === 0n) return 'absent';
+    if (computed === undefined || computed === stated) return 'verified';
+    const sums = `it states ${stated.toString(16)}, and its contents give ${computed.toString(16)}`;
+    throw new RdbError('RDB_CORRUPT', `the file is corrupt: wrong checksum (${sums})`);
+  }
+
+  private readOpcode(opcode: number): void {
+    const input = this.input;
+    switch (opcode) {
+      // A stated time of zero or less has passed, and must not read as "none".
+      case Opcode.expiryMs:
+        this.expiresAtMs = Math.max(1, input.int64());
+        break;
+      case Opcode.expirySeconds:
+        this.expiresAtMs = Math.max(1, input.int32() * 1000);
+        break;
+      case Opcode.selectDatabase:
+        this.database = input.length();
+        break;
+      case Opcode.aux:
+        this.readAux();
+        break;
+      case Opcode.frequency:
+        input.byte();
+        break;
+      case Opcode.idleTime:
+        input.length();
+        break;
+      case Opcode.sizeHint:
+        skipLengths(input, 2);
+        break;
+      case Opcode.slotInfo:
+        skipLengths(input, 3);
+        break;
+      case Opcode.moduleAux:
+        skipModuleData(input);
+        break;
+      case Opcode.functionLibrary:
+        input.skipString();
+        this.functionLibraries++;
+        break;
+      default:
+        throw input.corrupt(`${opcode} is not a known type of record`);
+    }
+  }
+
+  private readAux(): void {
+    const [name, value] = [this.first, this.second].map((slice) => {
+      this.input.string(slice);
+      slice.end = Math.min(slice.end, slice.start + MAX_AUX_BYTES);
+      return slice.toString();
+    });
+    if (this.aux.size < MAX_AUX_FIELDS) this.aux.set(name, value);
+  }
+
+  private readKey(type: number, format: ValueFormat): void {
+    const { input, visitor, first } = this;
+    const start = input.position - 1;
+    input.string(first);
+    visitor.key(first, format, this.expiresAtMs, this.database);
+    this.expiresAtMs = 0;
+    switch (type) {
+      case ValueType.string:
+        input.string(first);
+        visitor.value(first);
+        break;
+      case ValueType.hash:
+        this.readHash(false, 0);
+        break;
+      case ValueType.hashTtls:
+        // Each field's time is stored as one more than its distance from the earliest.
+        this.readHash(true, input.int64() - 1);
+        break;
+      case ValueType.hashTtlsDraft:
+        this.readHash(true, 0);
+        break;
+      case ValueType.hashListpack:
+        this.readPackedHash(this.listpack, false);
+        break;
+      case ValueType.hashListpackTtls:
+      case ValueType.hashListpackTtlsDraft:
+        if (type === ValueType.hashListpackTtls) input.int64();
+        this.readPackedHash(this.listpack, true);
+        break;
+      case ValueType.hashZiplist:
+        this.readPackedHash(this.ziplist, false);
+        break;
+      case ValueType.hashZipmap:
+        this.readPackedHash(this.zipmap, false);
+        break;
+      default:
+        skipValue(input, type);
+    }
+    visitor.endKey(input.position - start);
+  }
+
+  private readHash(hasTtls: boolean, originMs: number): void {
+    const { input, visitor, first } = this;
+    for (let left = input.count(); left > 0; left--) {
+      const offsetMs = hasTtls ? input.length() : 0;
+      input.string(first);
+      visitor.field(first, offsetMs === 0 ? 0 : Math.max(1, this.checkFieldExpiry(originMs + offsetMs)));
+      input.string(first);
+      visitor.value(first);
+    }
+  }
+
+  private readPackedHash(cursor: PackedCursor, hasTtls: boolean): void {
+    const { visitor, first, second, third } = this;
+    cursor.open();
+    while (cursor.more()) {
+      cursor.next(first);
+      cursor.next(second);
+      if (hasTtls) cursor.next(third);
+      visitor.field(first, hasTtls ? this.checkFieldExpiry(third.length > 20 ? -1 : Number(third.toString())) : 0);
+      visitor.value(second);
+    }
+  }
+
+  private checkFieldExpiry(expiresAtMs: number): number {
+    if (Number.isInteger(expiresAtMs) && expiresAtMs >= 0 && expiresAtMs <= MAX_FIELD_EXPIRY_MS) return expiresAtMs;
+    throw this.input.corrupt("a hash field's expiry is not a time");
+  }
+}

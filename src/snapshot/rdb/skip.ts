@@ -1,0 +1,80 @@
+// Values that the store has no type for carry no total length, so passing over one means knowing its shape.
+import { ValueType } from './format.js';
+import type { RdbInput } from './input.js';
+
+const STREAM_ID_BYTES = 16;
+const TIME_BYTES = 8;
+/** Scores written as text have a length byte; from this value on, it stands alone for NaN or an infinity. */
+const FIRST_SPECIAL_SCORE = 253;
+
+const ModuleItem = { end: 0, signed: 1, unsigned: 2, float: 3, double: 4, string: 5 } as const;
+
+/** Passes over the value of a list, set, sorted set, stream or module key. */
+export function skipValue(input: RdbInput, type: number): void {
+  switch (type) {
+    case ValueType.list:
+    case ValueType.set:
+    case ValueType.listQuicklist:
+      for (let left = input.count(); left > 0; left--) input.skipString();
+      break;
+    case ValueType.listQuicklist2:
+      for (let left = input.count(); left > 0; left--) {
+        input.length();
+        input.skipString();
+      }
+      break;
+    case ValueType.zset:
+    case ValueType.zsetTextScores:
+      for (let left = input.count(); left > 0; left--) {
+        input.skipString();
+        const scoreBytes = type === ValueType.zset ? 8 : input.byte();
+        if (scoreBytes < FIRST_SPECIAL_SCORE) input.skip(scoreBytes);
+      }
+      break;
+    case ValueType.stream1:
+    case ValueType.stream2:
+    case ValueType.stream3:
+      skipStream(input, type);
+      break;
+    case ValueType.module:
+      skipModuleData(input);
+      break;
+    default:
+      input.skipString();
+  }
+}
+
+/** Passes over a module's id and the tagged items that it wrote. */
+export function skipModuleData(input: RdbInput): void {
+  input.length();
+  for (let item = input.length(); item !== ModuleItem.end; item = input.length()) {
+    if (item === ModuleItem.signed || item === ModuleItem.unsigned) input.length();
+    else if (item === ModuleItem.float) input.skip(4);
+    else if (item === ModuleItem.double) input.skip(8);
+    else if (item === ModuleItem.string) input.skipString();
+    else throw input.corrupt(`a module's data has an item of unknown kind ${item}`);
+  }
+}
+
+export function skipLengths(input: RdbInput, count: number): void {
+  for (let left = count; left > 0; left--) input.length();
+}
+
+function skipStream(input: RdbInput, type: number): void {
+  for (let strings = 2 * input.count(); strings > 0; strings--) input.skipString();
+  // Its length and last id; later also its first id, greatest deleted id and number of entries ever added.
+  skipLengths(input, type === ValueType.stream1 ? 3 : 8);
+  for (let groups = input.count(); groups > 0; groups--) {
+    input.skipString();
+    skipLengths(input, type === ValueType.stream1 ? 2 : 3);
+    for (let pending = input.count(); pending > 0; pending--) {
+      input.skip(STREAM_ID_BYTES + TIME_BYTES);
+      input.length();
+    }
+    for (let consumers = input.count(); consumers > 0; consumers--) {
+      input.skipString();
+      input.skip(type === ValueType.stream3 ? 2 * TIME_BYTES : TIME_BYTES);
+      input.skip(input.count() * STREAM_ID_BYTES);
+    }
+  }
+}
