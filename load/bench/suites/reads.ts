@@ -1,0 +1,151 @@
+// Direct reads: against other stores in the process, from two threads, and beside a busy owner.
+import { availableParallelism } from 'node:os';
+import { performance } from 'node:perf_hooks';
+import type { Context, Figures, Row } from '../harness/row.js';
+import { openLmdb, openStore } from '../support/contenders.js';
+import { pinThreads } from '../support/cpu.js';
+import { collectGarbage, consume, latencyFigures, measureRate, RATE, repeat } from '../support/measure.js';
+import { startThread } from '../support/threads.js';
+import { loadLruCache, loadStore, someUser, USERS, user } from '../support/users.js';
+
+const json = (index: number): string => JSON.stringify(user(index));
+
+async function readFromThreads(context: Context, threads: number): Promise<Figures> {
+  const store = await openStore(context);
+  await loadStore(store, USERS);
+  const warmingUp = new Int32Array(new SharedArrayBuffer(4)).fill(threads);
+  const shared = { handle: store.handle(), warmingUp, durationMs: context.durationMs };
+  const each = await Promise.all(
+    Array.from({ length: threads }, (_, index) =>
+      startThread<Figures>(context, 'reader', { ...shared, offset: index * 2 ** 26 }),
+    ),
+  );
+  const worst = (figure: string): number => Math.max(...each.map((figures) => figures[figure]));
+  return {
+    [RATE]: each.reduce((sum, figures) => sum + figures[RATE], 0),
+    'p50 µs': worst('p50 µs'),
+    'p99.9 µs': worst('p99.9 µs'),
+    // Each thread divided the whole process's CPU time by its own calls alone.
+    'CPU µs/op': 1 / each.reduce((sum, figures) => sum + 1 / figures['CPU µs/op'], 0),
+  };
+}
+
+const READS_PER_SLICE = 128;
+const WRITES_PER_STEP = 32;
+
+/**
+ * Keeping an owner busy takes a third thread, and two cores have no room for it. So the reader gets one core, the
+ * feeder and the owner take turns on the other, and only those slices of reads count during which the owner wrote.
+ */
+async function readBesideOwner(context: Context, isBusy: boolean): Promise<Figures> {
+  const store = await openStore(context);
+  const { sync } = store;
+  await loadStore(store, USERS);
+  const progressKey = 'progress';
+  await store.set(progressKey, 0);
+  if (isBusy) {
+    await startThread(context, 'feeder', { handle: store.handle(), progressKey, writesPerStep: WRITES_PER_STEP });
+  }
+  if (availableParallelism() === 2) pinThreads(0, 1);
+
+  let sequence = 0;
+  function readSlices(durationMs: number): Figures {
+    const samplesMs: number[] = [];
+    let countedMs = 0;
+    let steps = 0;
+    const firstMs = performance.now();
+    while (countedMs < durationMs) {
+      const stepsBefore = Number(sync.get(progressKey));
+      const startMs = performance.now();
+      for (let count = 1; count < READS_PER_SLICE; count++) consume(sync.hget(someUser(sequence++, USERS), 'email'));
+      const sampleMs = performance.now();
+      consume(sync.hget(someUser(sequence++, USERS), 'email'));
+      const endMs = performance.now();
+      const stepsTaken = Number(sync.get(progressKey)) - stepsBefore;
+      if (isBusy && stepsTaken === 0) continue;
+      steps += stepsTaken;
+      countedMs += endMs - startMs;
+      samplesMs.push(endMs - sampleMs);
+    }
+    return {
+      [RATE]: ((samplesMs.length * READS_PER_SLICE) / countedMs) * 1000,
+      ...latencyFigures(Float64Array.from(samplesMs)),
+      'writes/s meanwhile': ((steps * WRITES_PER_STEP) / countedMs) * 1000,
+      '% of time counted': (countedMs / (performance.now() - firstMs)) * 100,
+    };
+  }
+  readSlices(100);
+  return readSlices(context.durationMs);
+}
+
+export const rows: Row[] = [
+  {
+    id: 'sync-hget',
+    title: '`sync.hget`, 200k hashes',
+    shards: 'also',
+    contenders: {
+      async shardict(context) {
+        const store = await openStore(context);
+        await loadStore(store, USERS);
+        return measureRate((sequence) => store.sync.hget(someUser(sequence, USERS), 'email'), context);
+      },
+      async 'lru-cache'(context) {
+        const cache = await loadLruCache(USERS, (index): { email: string } => JSON.parse(json(index)));
+        return measureRate((sequence) => cache.get(someUser(sequence, USERS))?.email, context);
+      },
+    },
+    targets: [{ work: '`sync.hget`, 200k hashes', figure: RATE, against: ['lru-cache'], atLeast: 0.8 }],
+  },
+  {
+    id: 'sync-get',
+    title: '`sync.get`, 200k strings of about 70 bytes',
+    contenders: {
+      async shardict(context) {
+        const store = await openStore(context);
+        await repeat(USERS, (index) => store.set(`user:${index}`, json(index)));
+        collectGarbage();
+        return measureRate((sequence) => store.sync.get(someUser(sequence, USERS)), context);
+      },
+      async 'lru-cache'(context) {
+        // Through a Buffer, so that the cache holds flat strings and never a chain of pieces.
+        const cache = await loadLruCache(USERS, (index) => Buffer.from(json(index)).toString());
+        return measureRate((sequence) => cache.get(someUser(sequence, USERS)), context);
+      },
+      async lmdb(context) {
+        const database = await openLmdb(context);
+        for (let first = 0; first < USERS; first += 10_000) {
+          database.transactionSync(() => {
+            for (let index = first; index < first + 10_000; index++) database.putSync(`user:${index}`, json(index));
+          });
+        }
+        collectGarbage();
+        return measureRate((sequence) => database.get(someUser(sequence, USERS)), context);
+      },
+    },
+    targets: [
+      { work: '`sync.get`, 200k strings', figure: RATE, against: ['lru-cache'], atLeast: 0.8 },
+      { work: '`sync.get`, 200k strings', figure: RATE, against: ['lmdb'], atLeast: 1.5 },
+    ],
+  },
+  {
+    id: 'two-readers',
+    title: '`sync.hget` from two threads',
+    shards: 'also-once',
+    contenders: {
+      shardict: (context) => readFromThreads(context, 2),
+      'shardict-one-thread': (context) => readFromThreads(context, 1),
+    },
+    targets: [{ work: '`sync.hget` from two threads', figure: RATE, against: ['shardict-one-thread'], atLeast: 1.7 }],
+  },
+  {
+    id: 'busy-owner',
+    title: '`sync.hget` while the owner writes other keys',
+    contenders: {
+      shardict: (context) => readBesideOwner(context, true),
+      'shardict-idle-owner': (context) => readBesideOwner(context, false),
+    },
+    targets: [
+      { work: '`sync.hget` beside a busy owner', figure: RATE, against: ['shardict-idle-owner'], atLeast: 0.7 },
+    ],
+  },
+];
