@@ -1,0 +1,58 @@
+import type { ShardStats, Stats } from './readings.js';
+
+export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
+
+type Figure = Exclude<keyof ShardStats, 'resizePolicy'>;
+
+/** A name that ends in `_total` is a counter; the others are gauges. */
+const METRICS: Record<Figure, [name: string, help: string]> = {
+  keys: ['keys', 'Keys held.'],
+  usedBytes: ['memory_used_bytes', 'Memory in use.'],
+  maxBytes: ['memory_max_bytes', "The shard's share of maxMemory."],
+  commands: ['commands_total', "Commands run by the shard's worker."],
+  hits: ['hits_total', 'Reads that found their key.'],
+  misses: ['misses_total', 'Reads that did not find their key.'],
+  evictedKeys: ['evicted_keys_total', 'Keys removed to make room.'],
+  expiredKeys: ['expired_keys_total', 'Keys removed because their time had passed.'],
+  expiredFields: ['expired_fields_total', 'Hash fields removed because their time had passed.'],
+  buckets: ['buckets', 'Buckets of the keyspace table that takes new keys.'],
+  loadFactor: ['load_factor', 'Keys per bucket.'],
+  rehashing: ['rehashing', '1 while the keyspace moves to a new table.'],
+  rehashProgress: ['rehash_progress_ratio', "How far the keyspace's rehash has come, from 0 to 1."],
+  rehashingDicts: ['rehashing_dicts', 'Tables being rehashed, those of large hashes included.'],
+  deferredResizes: ['deferred_resizes', 'Resizes that the resize policy has put off.'],
+  copiedPages: ['copied_pages', 'Pages copied for the current snapshot.'],
+  rehashCopiedPages: ['rehash_copied_pages', 'Pages copied for the current snapshot because of rehashing.'],
+  workerRestarts: ['worker_restarts_total', "Times the shard's worker was replaced."],
+  shardsEmptied: ['shard_emptied_total', 'Times the shard lost its keys because its worker died inside a write.'],
+};
+
+const POLICIES = ['enable', 'avoid', 'forbid'] as const;
+
+function family(name: string, help: string, samples: [labels: string, value: number][]): string {
+  const type = name.endsWith('_total') ? 'counter' : 'gauge';
+  const lines = samples.map(([labels, value]) => `shardict_${name}{${labels}} ${value}\n`);
+  return `# HELP shardict_${name} ${help}\n# TYPE shardict_${name} ${type}\n${lines.join('')}`;
+}
+
+/** Prometheus's text format. Every sample belongs to one shard, so that `sum()` counts nothing twice. */
+export function renderMetrics({ shards }: Stats): string {
+  const figures = Object.entries(METRICS).map(([figure, [name, help]]) =>
+    family(
+      name,
+      help,
+      shards.map((shard, index) => [`shard="${index}"`, Number(shard[figure as Figure])]),
+    ),
+  );
+  const policies = family(
+    'resize_policy',
+    '1 for the resize policy in force.',
+    shards.flatMap(({ resizePolicy }, index) =>
+      POLICIES.map((policy): [string, number] => [
+        `shard="${index}",policy="${policy}"`,
+        Number(policy === resizePolicy),
+      ]),
+    ),
+  );
+  return figures.join('') + policies;
+}
