@@ -12,6 +12,14 @@ const entries = { index: 'src/index.ts', server: 'src/server/index.ts', cli: 'sr
 const entryPoints = Object.fromEntries(Object.entries(entries).filter(([, path]) => existsSync(path)));
 await build({ ...common, entryPoints, bundle: true, splitting: true, format: 'esm', outdir: 'dist' });
 
+await build({
+  ...common,
+  entryPoints: ['src/report/index.ts'],
+  bundle: true,
+  format: 'esm',
+  outfile: 'build/report.js',
+});
+
 const programs = readdirSync('load', { recursive: true }).filter((name) => name.endsWith('.ts'));
 await build({ ...common, entryPoints: programs.map((name) => `load/${name}`), outbase: 'load', outdir: 'build/load' });
 

@@ -21,8 +21,8 @@ export interface LineChart {
   rangeX?: readonly [from: number, to: number];
   /** The vertical axis reaches at least this far. */
   reachY?: number;
-  /** A stretch of the horizontal axis to shade. */
-  band?: { from: number; to: number; label: string };
+  /** Shades the chart from a point of the horizontal axis to its end. */
+  band?: { from: number; label: string };
 }
 
 export interface BarChart {
@@ -98,8 +98,8 @@ export function lineChart({ title, note, series, formatX, formatY, rangeX, reach
   const toY = scale(0, topY, PLOT.bottom, PLOT.top);
 
   const shade = band
-    ? html`<path class="band" d="M${toX(band.from)} ${PLOT.top}H${toX(band.to)}V${PLOT.bottom}H${toX(band.from)}z"/>
-      <text x="${toX(band.from) + 6}" y="${PLOT.bottom - 6}">${band.label}</text>`
+    ? html`<path class="band" d="M${toX(band.from)} ${PLOT.top}H${PLOT.right}V${PLOT.bottom}H${toX(band.from)}z"/>
+      <text x="${PLOT.right - 6}" y="${PLOT.top + 15}" text-anchor="end">${band.label}</text>`
     : '';
   const rows = ticks(0, topY, stepY).map(
     (y) => html`<path class="rule" d="M${PLOT.left} ${toY(y)}H${PLOT.right}"/>
