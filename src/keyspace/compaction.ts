@@ -1,0 +1,90 @@
+import { type Entry, entryDeadline, flagsOf, hashOf, NO_ENTRY, nameAt, nameLength, QUEUED, valueAt } from '../dict/entry.js';
+import { type Dict, SALT } from '../dict/layout.js';
+import { HASHTABLE, kindOf } from '../hash/encoding.js';
+import { dictOf } from '../hash/hashtable.js';
+import { expect } from '../memory/expect.js';
+import { Slices } from '../memory/slices.js';
+import type { Keyspace } from './keyspace.js';
+import { KEYS } from './root.js';
+
+type Mender = (to: number) => void;
+
+/**
+ * Joins scattered free space into one piece by moving the blocks in between. Every block can move, because each
+ * leads back to its key: a key's entry holds its hash, a dict and its tables start with it, and a field's hash has
+ * it mixed in. So whenever enough bytes are free, a value of that size can be stored.
+ */
+export class Compaction {
+  private readonly name = new Slices();
+
+  constructor(private readonly keyspace: Keyspace) {}
+
+  /** Moves blocks until `bytes` can be allocated. That many must be free. */
+  run(bytes: number): void {
+    const heap = this.keyspace.heap;
+    let hole = heap.largeHole();
+    while (!heap.hasRoom(bytes)) {
+      // The hole has reached the top without growing enough. The rest of the free space lies before it.
+      if (hole === 0) hole = heap.firstHole();
+      expect(hole !== 0, 'there is too little free space to compact');
+      hole = heap.widen(hole, this.detach(heap.after(hole)));
+    }
+  }
+
+  /** Keeps readers off a block that is about to move, and returns what must follow the move. */
+  private detach(block: number): Mender {
+    const { arena, heap } = this.keyspace;
+    if (heap.isTagged(block)) return this.detachPartOfDict(block);
+    const entry = block as Entry;
+    return (flagsOf(arena, entry) & QUEUED) === 0 ? this.detachField(entry) : this.keyspace.detach(entry);
+  }
+
+  private detachPartOfDict(block: number): Mender {
+    const { arena, keys, fields, backlog, versions } = this.keyspace;
+    if (keys.tables(KEYS).includes(block)) {
+      versions.lockEverything(keys.smallestSize(KEYS));
+      return (to) => keys.tableMoved(KEYS, block, to);
+    }
+    const owns = (candidate: Dict): boolean => candidate === block || fields.tables(candidate).includes(block);
+    const { dict, key } = this.ownerOf(arena.word(block + SALT), owns);
+    if (dict !== block) return (to) => fields.tableMoved(dict, block, to);
+    return (to) => {
+      backlog.moved(to as Dict);
+      if (key !== NO_ENTRY) arena.setWord(valueAt(arena, key), to);
+    };
+  }
+
+  private detachField(field: Entry): Mender {
+    const { arena, fields, hashes } = this.keyspace;
+    const hash = hashOf(arena, field);
+    this.name.clear();
+    this.name.addStored(arena, nameAt(arena, field), nameLength(arena, field));
+    const keyHash = hash ^ fields.naming.hash(this.name, 0);
+    const { dict, key } = this.ownerOf(keyHash, (candidate) => fields.links(candidate, hash, field));
+    // The timers of a deleted hash are no longer kept up.
+    const deadline = key === NO_ENTRY ? 0 : entryDeadline(arena, field);
+    if (deadline !== 0) hashes.hashtableWriter.schedule(dict, field, 0);
+    return (to) => {
+      fields.moved(dict, field, to as Entry);
+      if (deadline !== 0) hashes.hashtableWriter.schedule(dict, to as Entry, deadline);
+    };
+  }
+
+  /** Finds and locks the hash that owns a block. The key is none if the hash was deleted and is not yet freed. */
+  private ownerOf(keyHash: number, owns: (dict: Dict) => boolean): { dict: Dict; key: Entry } {
+    const { arena, keys, backlog, versions } = this.keyspace;
+    let key = NO_ENTRY;
+    keys.forEachNear(KEYS, keyHash, (candidate) => {
+      if (hashOf(arena, candidate) !== keyHash || kindOf(arena, candidate) !== HASHTABLE) return;
+      if (owns(dictOf(arena, candidate))) key = candidate;
+    });
+    if (key !== NO_ENTRY) {
+      versions.lock(keyHash);
+      return { dict: dictOf(arena, key), key };
+    }
+    let dict = backlog.garbage.first as Dict;
+    while (dict !== 0 && !(arena.word(dict + SALT) === keyHash && owns(dict))) dict = backlog.garbage.after(dict) as Dict;
+    expect(dict !== 0, 'a block has no owner');
+    return { dict, key };
+  }
+}

@@ -1,0 +1,234 @@
+import {
+  createEntry,
+  type Entry,
+  entryLength,
+  flagsOf,
+  hashOf,
+  KIND,
+  NO_ENTRY,
+  nameLength,
+  QUEUED,
+  reshapeEntry,
+  resizeEntry,
+  TIMED,
+  timerAt,
+  valueLength,
+  WATCHED,
+  watchAt,
+  writeValue,
+} from '../dict/entry.js';
+import { type Dict, FIRST_SIZE } from '../dict/layout.js';
+import { DictWriter } from '../dict/writer.js';
+import { HASHTABLE, type HashHost, KEEP_DEADLINE, STRING } from '../hash/encoding.js';
+import { dictOf } from '../hash/hashtable.js';
+import { HashWriter } from '../hash/writer.js';
+import { Arena } from '../memory/arena.js';
+import { blockBytes, Heap } from '../memory/heap.js';
+import { type Deadline, deadlineOf, Timers } from '../memory/timers.js';
+import { Versions } from '../memory/versions.js';
+import { Backlog } from './backlog.js';
+import { fieldsType, keysType } from './dict-types.js';
+import { Eviction } from './eviction.js';
+import { type Clock, type KeyedSlices, KeyspaceReader } from './reader.js';
+import { Room } from './room.js';
+import { GARBAGE, HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
+import { EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
+import { Upkeep } from './upkeep.js';
+
+/** A deleted hash with more fields than this is freed in the background. */
+const FIELDS_FREED_AT_ONCE = 64;
+
+/** The heap bytes that a string key takes. */
+export function stringKeyBytes(timed: boolean, nameLength: number, valueLength: number): number {
+  return blockBytes(entryLength(QUEUED | (timed ? TIMED : 0), nameLength, valueLength));
+}
+
+/**
+ * A shard's keys as their owner sees them: the only code that changes them. Whatever it changes stays locked
+ * against direct readers until `versions.unlockAll`.
+ */
+export class Keyspace extends KeyspaceReader implements HashHost {
+  override readonly keys: DictWriter;
+  override readonly hashes: HashWriter;
+  readonly fields: DictWriter;
+  readonly arena: Arena;
+  readonly heap: Heap;
+  readonly versions: Versions;
+  readonly timers: Timers;
+  readonly backlog: Backlog;
+  readonly eviction: Eviction;
+  readonly room: Room;
+  readonly upkeep: Upkeep;
+
+  /** Adopts whatever the shard holds, or formats it if it is new. */
+  constructor(memory: ShardMemory, clock: Clock, randomSeed?: number) {
+    const arena = new Arena(memory.buffers.arena, memory.pages);
+    super(arena, memory, clock, randomSeed);
+    const naming = this.naming;
+    this.arena = arena;
+    this.heap = new Heap(arena);
+    this.versions = new Versions(memory.versions);
+    this.timers = new Timers(arena, false);
+    this.backlog = new Backlog(arena);
+    this.keys = new DictWriter(this.heap, keysType(this, naming), this.settings);
+    this.fields = new DictWriter(this.heap, fieldsType(this, naming), this.settings);
+    this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
+    this.eviction = new Eviction(arena, this);
+    this.room = new Room(this);
+    this.upkeep = new Upkeep(this);
+    if (memory.pages.touchedBytes === 0) this.flush();
+  }
+
+  /** Removes every key, in a time that does not depend on their number. */
+  flush(): void {
+    this.versions.lockEverything(FIRST_SIZE);
+    this.heap.format();
+    this.keys.expand(KEYS, FIRST_SIZE);
+  }
+
+  /** The key named by slice `index`, or none, locked for a change. An expired key is reclaimed on the way. */
+  open(args: KeyedSlices, index: number): Entry {
+    const hash = this.hashOfKey(args, index);
+    const key = this.keys.lookup(KEYS, hash, args, index);
+    this.versions.lock(hash);
+    if (key === NO_ENTRY) return NO_ENTRY;
+    if (this.isGone(key)) {
+      this.removeExpired(key);
+      return NO_ENTRY;
+    }
+    this.touch(key);
+    return key;
+  }
+
+  /**
+   * Makes slice `index` a string key with the value of slice `valueIndex`, in place of `old`, which came from
+   * `open`. It gets `deadline`: a time, 0 for none or KEEP_DEADLINE.
+   */
+  setString(old: Entry, args: KeyedSlices, index: number, valueIndex: number, deadline: Deadline): void {
+    const arena = this.arena;
+    const length = args.length(valueIndex);
+    const kept = old === NO_ENTRY ? 0 : this.deadline(old);
+    const wanted = deadline === KEEP_DEADLINE ? kept : deadline;
+    const flags = QUEUED | STRING | (wanted === 0 ? 0 : TIMED);
+    if (old !== NO_ENTRY && (flagsOf(arena, old) & (QUEUED | KIND | TIMED | WATCHED)) === flags) {
+      if (length === valueLength(arena, old) || resizeEntry(this.heap, old, length)) {
+        writeValue(arena, old, args, valueIndex);
+        if (wanted !== kept) this.schedule(old, wanted);
+        return;
+      }
+    }
+    const bytes = stringKeyBytes(wanted !== 0, args.length(index), length);
+    const standing = old === NO_ENTRY ? 0 : this.eviction.standingOf(old);
+    if (old === NO_ENTRY) this.room.reserve(bytes, NO_ENTRY, 0);
+    else this.room.reserveInPlaceOf(bytes, old);
+    const key = this.add(args, index, flags, length);
+    writeValue(arena, key, args, valueIndex);
+    if (standing !== 0) this.eviction.inherit(key, standing);
+    if (wanted !== 0) this.schedule(key, wanted);
+  }
+
+  /** Gives a key a deadline, or takes it away with 0. */
+  setDeadline(found: Entry, deadline: Deadline): void {
+    const arena = this.arena;
+    let key = found;
+    const flags = flagsOf(arena, key);
+    if (deadline !== 0 && (flags & TIMED) === 0) {
+      key = this.reserve(blockBytes(entryLength(flags | TIMED, nameLength(arena, key), valueLength(arena, key))), key, 0);
+      key = this.reshape(key, flagsOf(arena, key) | TIMED, valueLength(arena, key));
+    }
+    this.schedule(key, deadline);
+  }
+
+  reserve(bytes: number, key: Entry, wishedBytes: number): Entry {
+    return this.room.reserve(bytes, key, wishedBytes);
+  }
+
+  create(args: KeyedSlices, flags: number, capacity: number): Entry {
+    return this.add(args, 0, flags, capacity);
+  }
+
+  reshape(old: Entry, flags: number, capacity: number): Entry {
+    const attach = this.detach(old);
+    const key = reshapeEntry(this.heap, old, flags, capacity);
+    attach(key);
+    return key;
+  }
+
+  /** Readies a key for a move. Call the function that comes back with its new address. */
+  detach(old: Entry): (to: number) => void {
+    this.versions.lock(hashOf(this.arena, old));
+    const flags = flagsOf(this.arena, old);
+    const deadline = this.deadline(old);
+    const watch = (flags & WATCHED) === 0 ? 0 : deadlineOf(this.arena, watchAt(old, flags));
+    this.schedule(old, 0);
+    this.watch(old, 0);
+    return (to) => {
+      const key = to as Entry;
+      if (key !== old) {
+        this.keys.moved(KEYS, old, key);
+        this.eviction.moved(old, key);
+        if (this.room.kept === old) this.room.kept = key;
+      }
+      this.schedule(key, deadline);
+      this.watch(key, watch);
+    };
+  }
+
+  remove(key: Entry): void {
+    this.keys.delete(KEYS, key);
+  }
+
+  /** Removes a key that `isGone`, and counts it. */
+  removeExpired(key: Entry): void {
+    if (this.hasExpired(key)) this.memory.counters[EXPIRED_KEYS]++;
+    else this.countExpiredFields(this.hashes.storedCount(key));
+    this.remove(key);
+  }
+
+  /** Frees a key that has left the dict. */
+  release(key: Entry): void {
+    const flags = flagsOf(this.arena, key);
+    if ((flags & TIMED) !== 0) this.schedule(key, 0);
+    if ((flags & WATCHED) !== 0) this.watch(key, 0);
+    this.eviction.forget(key);
+    if ((flags & KIND) === HASHTABLE) {
+      const dict = dictOf(this.arena, key);
+      this.backlog.file(dict, GARBAGE);
+      if (this.fields.count(dict) <= FIELDS_FREED_AT_ONCE) this.dismantle(dict, FIELDS_FREED_AT_ONCE * 2);
+    }
+    this.heap.free(key);
+  }
+
+  /** Frees about `budget` fields of a deleted hash, and the rest of it after the last. */
+  dismantle(dict: Dict, budget: number): void {
+    if (!this.fields.dismantle(dict, budget)) return;
+    this.backlog.file(dict, 0);
+    this.heap.free(dict);
+  }
+
+  watch(key: Entry, deadline: number): void {
+    const flags = flagsOf(this.arena, key);
+    if ((flags & WATCHED) !== 0) this.timers.set(HASH_TIMERS, watchAt(key, flags), key, deadline);
+  }
+
+  countExpiredFields(count: number): void {
+    this.memory.counters[EXPIRED_FIELDS] += count;
+  }
+
+  private add(args: KeyedSlices, index: number, flags: number, capacity: number): Entry {
+    const key = createEntry(this.heap, this.hashOfKey(args, index), flags, args, index, capacity);
+    this.eviction.admit(key);
+    this.keys.insert(KEYS, key);
+    return key;
+  }
+
+  /** Sets the key's timer, if it has one. */
+  private schedule(key: Entry, deadline: Deadline): void {
+    const flags = flagsOf(this.arena, key);
+    if ((flags & TIMED) === 0) return;
+    const timer = timerAt(key, flags);
+    const change = Number(deadline !== 0) - Number(deadlineOf(this.arena, timer) !== 0);
+    if (change !== 0) this.arena.addToWord(TIMED_KEYS, change);
+    this.timers.set(KEY_TIMERS, timer, key, deadline);
+  }
+}

@@ -1,0 +1,95 @@
+import type { Seed } from '../dict/siphash.js';
+import { Pages } from '../memory/pages.js';
+import { VERSIONS_BYTES } from '../memory/versions.js';
+import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
+
+/** A shard's counters, as indexes into `ShardMemory.counters`. Only its owner writes them. */
+export const HITS = 0;
+export const MISSES = 1;
+export const EVICTED_KEYS = 2;
+export const EXPIRED_KEYS = 3;
+export const EXPIRED_FIELDS = 4;
+export const COMMANDS = 5;
+export const WORKER_RESTARTS = 6;
+export const TIMES_EMPTIED = 7;
+/** 1 while the owner is inside a command or a background step, when the arena may be inconsistent. */
+export const BUSY = 8;
+const COUNTERS_BYTES = 128;
+
+/** One use counter for each 32 bytes of arena, which is about the smallest key. */
+export const USE_SHIFT = 5;
+const ARENA_BYTES_PER_GHOST = 128;
+/** The share of `maxMemory` left for the arena, once its use counters and ghosts are paid for. */
+const ARENA_SHARE = 1 / (1 + 1 / 2 ** USE_SHIFT + 2 / ARENA_BYTES_PER_GHOST);
+
+export const MIN_SHARD_BYTES = 16 * 2 ** 10;
+/** Keeps every address a positive 32-bit integer. */
+export const MAX_SHARD_BYTES = 2 * 2 ** 30;
+
+/**
+ * The side buffer holds what is not part of a snapshot:
+ *
+ * ┌──────────┬──────────┬──────────┬───────────────┬────────────────────┐
+ * │ versions │ settings │ counters │ ghosts u16 ...│ use counters u8 ...│
+ * └──────────┴──────────┴──────────┴───────────────┴────────────────────┘
+ *
+ * The gaps keep what the owner writes off the cache lines that readers load.
+ */
+const SETTINGS = VERSIONS_BYTES;
+const COUNTERS = SETTINGS + 128;
+const GHOSTS = COUNTERS + COUNTERS_BYTES + 64;
+
+/** All that a shard is, as a value that can be cloned to another thread. */
+export interface ShardBuffers {
+  readonly index: number;
+  readonly shardCount: number;
+  readonly seed: Seed;
+  readonly maxBytes: number;
+  readonly arena: SharedArrayBuffer;
+  readonly pages: SharedArrayBuffer;
+  readonly side: SharedArrayBuffer;
+}
+
+/** Reserves a shard. Nothing takes RAM until it is written. */
+export function createShardBuffers(
+  shard: Pick<ShardBuffers, 'index' | 'shardCount' | 'seed' | 'maxBytes'>,
+  options: EngineOptions = DEFAULT_ENGINE_OPTIONS,
+): ShardBuffers {
+  const ghosts = Math.floor((shard.maxBytes * ARENA_SHARE) / ARENA_BYTES_PER_GHOST);
+  const arenaBytes = ghosts * ARENA_BYTES_PER_GHOST;
+  const buffers = {
+    ...shard,
+    arena: new SharedArrayBuffer(arenaBytes),
+    pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
+    side: new SharedArrayBuffer(GHOSTS + ghosts * 2 + (arenaBytes >> USE_SHIFT)),
+  };
+  new ShardMemory(buffers).settings.initialize(options);
+  return buffers;
+}
+
+/** One thread's typed access to the parts of a shard other than its arena. */
+export class ShardMemory {
+  readonly pages: Pages;
+  readonly versions: Int32Array;
+  readonly settings: Settings;
+  readonly counters: Float64Array;
+  /** Fingerprints of keys that were evicted lately. */
+  readonly ghosts: Uint16Array;
+  /** How often the key at each address was used lately. Every thread writes here, and a lost update is harmless. */
+  readonly uses: Uint8Array;
+
+  constructor(readonly buffers: ShardBuffers) {
+    const { side, arena } = buffers;
+    this.pages = new Pages(buffers.pages);
+    this.versions = new Int32Array(side, 0, VERSIONS_BYTES / 4);
+    this.settings = new Settings(new Int32Array(side, SETTINGS, SETTINGS_BYTES / 4));
+    this.counters = new Float64Array(side, COUNTERS, COUNTERS_BYTES / 8);
+    this.ghosts = new Uint16Array(side, GHOSTS, arena.byteLength / ARENA_BYTES_PER_GHOST);
+    this.uses = new Uint8Array(side, GHOSTS + this.ghosts.byteLength);
+  }
+
+  /** Bytes of arena together with their share of the use counters and ghosts: what they count against the cap. */
+  charged(arenaBytes: number): number {
+    return Math.floor(arenaBytes / ARENA_SHARE);
+  }
+}
