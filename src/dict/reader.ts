@@ -37,10 +37,10 @@ export class DictReader {
 
   find(dict: Dict, hash: number, names: Slices, index: number): Entry {
     const view = this.view;
-    for (let side = dict; side <= dict + NEW_TABLE - OLD_TABLE; side += NEW_TABLE - OLD_TABLE) {
-      const table = view.word(side + OLD_TABLE);
+    for (let slot = dict + OLD_TABLE; slot <= dict + NEW_TABLE; slot += NEW_TABLE - OLD_TABLE) {
+      const table = view.word(slot);
       if (table === 0) break;
-      let entry = view.word(bucketAt(table, view.word(side + OLD_SIZE), hash)) as Entry;
+      let entry = view.word(bucketAt(table, this.sizeAt(slot), hash)) as Entry;
       for (let steps = 1; entry !== NO_ENTRY; steps++, entry = nextOf(view, entry)) {
         if (hashOf(view, entry) === hash && this.naming.matches(view, entry, names, index)) return entry;
         if ((steps & 63) === 0) view.check();

@@ -22,6 +22,7 @@ export class Compaction {
   /** Moves blocks until `bytes` can be allocated. That many must be free. */
   run(bytes: number): void {
     const heap = this.keyspace.heap;
+    if (heap.hasRoom(bytes)) return;
     let hole = heap.largeHole();
     while (!heap.hasRoom(bytes)) {
       // The hole has reached the top without growing enough. The rest of the free space lies before it.

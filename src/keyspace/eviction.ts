@@ -102,13 +102,13 @@ export class Eviction {
     return missing <= 0;
   }
 
-  /** Without `filtering` the two queues act as one, which is CLOCK, the usual stand-in for LRU. */
+  /** Without `filtering` the main queue drains into the window, which makes CLOCK, the usual stand-in for LRU. */
   private fromQueues(kept: Entry, filtering: boolean): Entry {
     const { window, main, uses } = this;
     for (let chances = 0; ; chances++) {
       const mainIsSpent = main.length === 0 || (main.length === 1 && main.first === kept);
-      const target = (window.length + main.length) * (filtering ? WINDOW_SHARE : 0);
-      const queue = mainIsSpent || window.length > target ? window : main;
+      const windowIsFull = filtering && window.length > (window.length + main.length) * WINDOW_SHARE;
+      const queue = mainIsSpent || windowIsFull ? window : main;
       const key = queue.first as Entry;
       const slot = key >> USE_SHIFT;
       if (key !== kept && (uses[slot] === 0 || chances >= MAX_SECOND_CHANCES)) {

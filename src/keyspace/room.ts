@@ -22,6 +22,7 @@ export class Room {
   kept = NO_ENTRY;
   /** What the command in progress was promised. An optional table must not take it. */
   promisedBytes = 0;
+  private promiseHeld = false;
   private readonly compaction: Compaction;
 
   constructor(private readonly keyspace: Keyspace) {
@@ -30,6 +31,7 @@ export class Room {
 
   /** See `HashHost.reserve`. */
   reserve(bytes: number, key: Entry, wishedBytes: number): Entry {
+    if (this.promiseHeld) return key;
     const { heap, keys } = this.keyspace;
     const wished = bytes + wishedBytes + keys.overdueBytes(KEYS);
     this.promisedBytes = bytes;
@@ -43,11 +45,26 @@ export class Room {
 
   /** Like `reserve`, for a value that replaces `old`: unless the write is refused, `old` is removed to make room. */
   reserveInPlaceOf(bytes: number, old: Entry): void {
+    if (this.promiseHeld) {
+      this.keyspace.remove(old);
+      return;
+    }
     this.kept = old;
     if (!this.isPossible(bytes, this.keyspace.bytesOf(old))) this.refuse();
     this.promisedBytes = bytes;
     this.keyspace.remove(this.letGo());
     this.make(bytes);
+  }
+
+  /** Declares that the last reservation covers every later one of this command. */
+  holdPromise(): void {
+    this.promiseHeld = true;
+  }
+
+  /** Call after each command. */
+  forgetPromise(): void {
+    this.promisedBytes = 0;
+    this.promiseHeld = false;
   }
 
   /** Whether `make` would succeed, with `freedBytes` of the kept key given up. Evicts nothing. */
@@ -76,10 +93,8 @@ export class Room {
       keyspace.remove(victim);
       keyspace.memory.counters[EVICTED_KEYS]++;
     }
-    if (heap.hasRoom(bytes)) return;
-    // Removing keys can start a resize whose table takes some of what was counted on.
-    if (heap.freeBytes < bytes) this.refuse();
-    this.compaction.run(bytes);
+    // Removing keys can start a resize. Its table may take what was only wished for, never what was promised.
+    if (heap.freeBytes >= bytes) this.compaction.run(bytes);
   }
 
   private reclaim(): boolean {

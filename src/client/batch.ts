@@ -1,0 +1,95 @@
+import { CROSS_SLOT } from '../commands/errors.js';
+import type { ReplyReader } from '../commands/reply.js';
+import { Refusal } from '../memory/refusal.js';
+import { encode } from './arguments.js';
+import { type Connection, closedError } from './connection.js';
+import { ReplyError, userError } from './errors.js';
+import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
+import { Transaction } from './transaction.js';
+
+/** As in ioredis: for each command, an error or a result. */
+export type BatchResults = [error: Error | null, result: unknown][];
+
+export interface QueuedCall {
+  readonly method: Method;
+  readonly args: unknown[];
+}
+
+/** What `pipeline()` and `multi()` return: every command method queues its call, and `exec` runs them. */
+export class CommandBatch<Results> implements Dispatcher {
+  private calls: QueuedCall[] = [];
+
+  /** `commands` is ioredis's array form, such as `[['set', 'a', '1'], ['get', 'a']]`. */
+  constructor(
+    private readonly run: (calls: readonly QueuedCall[]) => Results,
+    commands: readonly (readonly unknown[])[] = [],
+  ) {
+    for (const [name, ...args] of commands) {
+      const method = METHODS.get(String(name));
+      this.dispatch(method ?? (METHODS.get('call') as Method), method ? args : [name, ...args]);
+    }
+  }
+
+  get length(): number {
+    return this.calls.length;
+  }
+
+  dispatch(method: Method, args: unknown[]): this {
+    this.calls.push({ method, args });
+    return this;
+  }
+
+  exec(): Results {
+    const calls = this.calls;
+    this.calls = [];
+    return this.run(calls);
+  }
+}
+installMethods(CommandBatch.prototype);
+
+/** Runs calls one after another with no wait in between, on anything whose `dispatch` gives a promise. */
+export function runPipeline(target: Dispatcher, calls: readonly QueuedCall[]): Promise<BatchResults> {
+  return Promise.all(
+    calls.map(({ method, args }) =>
+      (target.dispatch(method, args) as Promise<unknown>).then(
+        (result): BatchResults[number] => [null, result],
+        (error: Error): BatchResults[number] => [error, null],
+      ),
+    ),
+  );
+}
+
+/** The result of a call that may throw. */
+export function attempt(call: () => unknown): BatchResults[number] {
+  try {
+    return [null, call()];
+  } catch (error) {
+    return [error as Error, null];
+  }
+}
+
+/** Encodes calls as one transaction. If any is malformed, it throws and none runs. */
+export function buildTransaction(connection: Connection, calls: readonly QueuedCall[]): Transaction {
+  if (!connection.control.isOpen) throw closedError();
+  const { request, router } = connection;
+  const transaction = new Transaction(router);
+  try {
+    for (const { method, args } of calls) transaction.add(encode(method, args, request), request);
+  } catch (thrown) {
+    if (!(thrown instanceof Refusal) || thrown === CROSS_SLOT) throw userError(thrown);
+    const error = new ReplyError('EXECABORT Transaction discarded because of previous errors.');
+    throw Object.assign(error, { previousErrors: [userError(thrown)] });
+  }
+  return transaction;
+}
+
+export function decodeTransaction(reader: ReplyReader, calls: readonly QueuedCall[]): BatchResults {
+  reader.next();
+  return calls.map(({ method }) => {
+    const start = reader.at;
+    const outcome = attempt(() => method.decode(reader));
+    reader.at = start;
+    reader.skip();
+    return outcome;
+  });
+}

@@ -1,0 +1,152 @@
+import type { Stats } from '../stats/stats.js';
+import { encode } from './arguments.js';
+import { Attachment } from './attachment.js';
+import {
+  attempt,
+  type BatchResults,
+  buildTransaction,
+  CommandBatch,
+  decodeTransaction,
+  type QueuedCall,
+  runPipeline,
+} from './batch.js';
+import { type Connection, closedError } from './connection.js';
+import { userError } from './errors.js';
+import type { FetchOptions, Loader } from './fetch.js';
+import { type Dispatcher, installMethods, type Method } from './methods.js';
+import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
+import type { HandleContents, StoreHandle } from './slot.js';
+
+/** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
+export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
+
+/** What every kind of store has, in this process or not. */
+export interface AsyncStore extends Commands, Batching<Batch>, AsyncDisposable {
+  /** The key's value, from the cache or else from one call of `loader` among all who share the store. */
+  fetch<T, K extends Key = string>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T>;
+  /** Waits for the calls that were made, and refuses later ones. */
+  close(): Promise<void>;
+}
+
+/** A store in this process, from any thread. */
+export interface AttachedStore extends AsyncStore {
+  readonly sync: SyncCommands;
+  /** A value to give to another thread, for `attach`. It needs no transfer list. */
+  handle(): StoreHandle;
+  /** Read from shared memory. After `close` it gives the last figures. */
+  stats(): Stats;
+}
+
+/** Registered globally, so that a store made by one copy of this package serves another. */
+const CONNECTION = Symbol.for('shardict.connection');
+
+/** The connection under a store, for the server and the adapters. Throws if the store is closed. */
+export function connectionOf(store: AttachedStore): Connection {
+  const get = (store as unknown as Partial<Client> | undefined)?.[CONNECTION];
+  if (typeof get !== 'function') throw new TypeError('expected a store from createStore or attach');
+  return get.call(store);
+}
+
+type CommandList = readonly (readonly unknown[])[];
+
+class SyncClient implements Dispatcher {
+  readonly #client: Client;
+
+  constructor(client: Client) {
+    this.#client = client;
+  }
+
+  dispatch(method: Method, args: unknown[]): unknown {
+    try {
+      const connection = this.#client[CONNECTION]();
+      return connection.runSync(encode(method, args, connection.request), connection.request, method.decode);
+    } catch (thrown) {
+      throw userError(thrown);
+    }
+  }
+
+  pipeline(commands?: CommandList): CommandBatch<BatchResults> {
+    return new CommandBatch((calls) => calls.map(({ method, args }) => attempt(() => this.dispatch(method, args))), commands);
+  }
+
+  multi(commands?: CommandList): CommandBatch<BatchResults> {
+    return new CommandBatch((calls) => {
+      const connection = this.#client[CONNECTION]();
+      const { request, shard } = buildTransaction(connection, calls);
+      return connection.askSync(undefined, request, shard, (reader) => decodeTransaction(reader, calls));
+    }, commands);
+  }
+}
+installMethods(SyncClient.prototype);
+
+/** Implements `AttachedStore`, once `installMethods` has given it the commands. */
+export class Client implements Dispatcher {
+  readonly sync = new SyncClient(this);
+  readonly #attachment: Attachment;
+  #closing: Promise<void> | undefined = undefined;
+
+  constructor(handle: HandleContents) {
+    this.#attachment = Attachment.join(handle);
+  }
+
+  [CONNECTION](): Connection {
+    if (this.#closing !== undefined) throw closedError();
+    return this.#attachment.connection;
+  }
+
+  dispatch(method: Method, args: unknown[]): Promise<unknown> {
+    try {
+      const connection = this[CONNECTION]();
+      return connection.run(encode(method, args, connection.request), connection.request, method.decode);
+    } catch (thrown) {
+      return Promise.reject(userError(thrown));
+    }
+  }
+
+  pipeline(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
+    return new CommandBatch((calls) => runPipeline(this, calls), commands);
+  }
+
+  multi(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
+    return new CommandBatch(async (calls: readonly QueuedCall[]) => {
+      const connection = this[CONNECTION]();
+      const { request, shard } = buildTransaction(connection, calls);
+      return connection.ask(undefined, request, shard, (reader) => decodeTransaction(reader, calls));
+    }, commands);
+  }
+
+  async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
+    return this.#attachment.fetcher.fetch(this as unknown as Commands, key, loader, options);
+  }
+
+  handle(): StoreHandle {
+    return this[CONNECTION]().handle;
+  }
+
+  stats(): Stats {
+    return this.#attachment.stats();
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.shutDown(this.#attachment);
+    return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  protected shutDown(attachment: Attachment): Promise<void> {
+    return attachment.leave();
+  }
+}
+installMethods(Client.prototype);
+
+/** Uses a store from another thread. Closing what comes back detaches this thread and leaves the store open. */
+export function attach(handle: StoreHandle): AttachedStore {
+  const contents = handle as Partial<HandleContents> | undefined;
+  if (typeof contents?.shardict !== 'string' || !contents.buffers?.control?.byteLength) {
+    throw new TypeError('attach needs the value of store.handle(), passed by workerData or postMessage in this process');
+  }
+  return new Client(contents as HandleContents) as unknown as AttachedStore;
+}

@@ -1,0 +1,217 @@
+import type { Command } from '../commands/command.js';
+import { copyReply, mergeReplies } from '../commands/merge.js';
+import { Reply, ReplyReader } from '../commands/reply.js';
+import { Request } from '../commands/request.js';
+import { Router, SEVERAL_SHARDS } from '../commands/router.js';
+import type { Region } from '../memory/bytes.js';
+import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
+import { Control, OPEN } from '../transport/control.js';
+import type { Decoder } from './decode.js';
+import { InterruptedError, userError } from './errors.js';
+import { Link, type Reject, type Resolve } from './link.js';
+import { Pump } from './pump.js';
+import { type HandleContents, Slot } from './slot.js';
+
+/** One executor serves every promise, so that a call allocates no closure of its own. */
+let lastResolve: Resolve;
+let lastReject: Reject;
+function capture(resolve: Resolve, reject: Reject): void {
+  lastResolve = resolve;
+  lastReject = reject;
+}
+
+/** The call that a blocked thread waits for. There is one at a time. */
+class BlockingCall {
+  done = false;
+  failed = false;
+  result: unknown = undefined;
+
+  readonly resolve = (value: unknown): void => {
+    this.done = true;
+    this.failed = false;
+    this.result = value;
+  };
+
+  readonly reject = (error: Error): void => {
+    this.resolve(error);
+    this.failed = true;
+  };
+}
+
+/**
+ * One thread's attachment to a store. All of the thread's clients share it, which keeps their commands in order.
+ * Every method takes a request that is filled in but not yet sealed, and is done with it on return.
+ */
+export class Connection {
+  /** For the caller to fill. */
+  readonly request = new Request();
+  readonly router: Router;
+  readonly control: Control;
+  private readonly slot: Slot;
+  private readonly links: Link[];
+  private readonly pump: Pump;
+  private readonly gauges: ShardGauge[];
+  private readonly reply = new Reply();
+  private readonly reader = new ReplyReader(this.reply);
+  private readonly blocking = new BlockingCall();
+
+  constructor(readonly handle: HandleContents) {
+    const { buffers } = handle;
+    this.control = new Control(buffers);
+    if (this.control.state !== OPEN) throw closedError();
+    this.router = new Router(buffers.shards[0].seed, buffers.shards.length);
+    this.slot = new Slot(this.control, handle);
+    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard));
+    this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
+    this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
+    this.control.occupy(this.slot.index);
+  }
+
+  /** Checks and seals a request, and returns its shard or SEVERAL_SHARDS. Throws a Refusal. */
+  route(command: Command, request: Request): number {
+    if (!this.control.isOpen) throw closedError();
+    return this.router.route(command, request);
+  }
+
+  /** Answers a routed request from shared memory, if it is a read and that keeps this thread's order. */
+  readDirectly(command: Command, request: Request, shard: number): ReplyReader | undefined {
+    if (command.access !== 'read' || command.keys === 'none' || shard === SEVERAL_SHARDS) return undefined;
+    const link = this.links[shard];
+    if (link.pending > 0 && (command.keys !== 'first' || link.isBusyWith(request.keyHash))) return undefined;
+    if (!link.direct.read(command, request, this.reply)) return undefined;
+    this.reader.at = 0;
+    return this.reader;
+  }
+
+  /**
+   * Sends a routed request, or a sealed transaction with no `command`. Exactly one of the callbacks follows, perhaps
+   * before this returns. They must not throw or block, and send nothing.
+   */
+  send(
+    command: Command | undefined,
+    request: Request,
+    shard: number,
+    decode: Decoder,
+    resolve: Resolve,
+    reject: Reject,
+  ): void {
+    this.queue(command, request, shard, decode, resolve, reject);
+    this.pump.schedule();
+  }
+
+  /** Runs a command. Throws, and does not reject, if it is refused before it is sent. */
+  run<T>(command: Command, request: Request, decode: Decoder<T>): Promise<T> {
+    const shard = this.route(command, request);
+    const reader = this.readDirectly(command, request, shard);
+    if (reader === undefined) return this.ask(command, request, shard, decode);
+    const value = decode(reader);
+    return this.pump.isTurnDue() ? this.pump.afterTurn(value) : Promise.resolve(value);
+  }
+
+  /** Like `send`, with a promise. */
+  ask<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): Promise<T> {
+    const promise = new Promise<T>(capture);
+    this.send(command, request, shard, decode, lastResolve, lastReject);
+    return promise;
+  }
+
+  runSync<T>(command: Command, request: Request, decode: Decoder<T>): T {
+    const shard = this.route(command, request);
+    const reader = this.readDirectly(command, request, shard);
+    return reader === undefined ? this.askSync(command, request, shard, decode) : decode(reader);
+  }
+
+  /** Like `send`, blocking the thread. */
+  askSync<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): T {
+    const call = this.blocking;
+    call.done = false;
+    this.queue(command, request, shard, decode, call.resolve, call.reject);
+    this.pump.block(call);
+    const result = call.result;
+    call.result = undefined;
+    if (call.failed) throw result;
+    return result as T;
+  }
+
+  /** Resolves once every call sent so far has settled. */
+  async drained(): Promise<void> {
+    await Promise.all(this.links.map((link) => link.drained()));
+  }
+
+  /** Blocks until every call sent so far has settled. */
+  drainSync(): void {
+    const pump = this.pump;
+    pump.block({
+      get done() {
+        return pump.isIdle;
+      },
+    });
+  }
+
+  stats(): Stats {
+    return readStats(this.control, this.gauges);
+  }
+
+  /** Gives up the slot. Nothing may be pending. */
+  dispose(): void {
+    this.pump.stop();
+    this.slot.release();
+  }
+
+  private queue(
+    command: Command | undefined,
+    request: Request,
+    shard: number,
+    decode: Decoder,
+    resolve: Resolve,
+    reject: Reject,
+  ): void {
+    try {
+      if (shard === SEVERAL_SHARDS) this.fanOut(command as Command, request, decode, resolve, reject);
+      else this.links[shard].send(request, command?.keys === 'first', decode, resolve, reject);
+    } catch (thrown) {
+      reject(userError(thrown));
+    }
+  }
+
+  private fanOut(command: Command, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    const split = this.router.split(command, request);
+    const parts: Region[] = [];
+    let failure: Error | undefined;
+    let missing = split.shards.length;
+    const finish = (): void => {
+      let value: unknown;
+      try {
+        if (failure) throw failure;
+        this.reply.clear();
+        mergeReplies(split, parts, this.reply);
+        this.reader.at = 0;
+        value = decode(this.reader);
+      } catch (thrown) {
+        // Other shards may have applied their parts.
+        const partial = thrown instanceof InterruptedError && command.access !== 'read';
+        reject(partial ? new InterruptedError(thrown.code, 'unknown') : userError(thrown));
+        return;
+      }
+      resolve(value as never);
+    };
+    const fail = (error: Error): void => {
+      failure ??= error;
+      if (--missing === 0) finish();
+    };
+    split.shards.forEach((shard, index) => {
+      const keep = (part: Region): void => {
+        parts[index] = part;
+        if (--missing === 0) finish();
+      };
+      const part = split.part(shard);
+      const reader = this.readDirectly(command, part, shard);
+      if (reader) keep(copyReply(reader));
+      else this.queue(command, part, shard, copyReply, keep, fail);
+    });
+  }
+}
+
+export function closedError(): InterruptedError {
+  return new InterruptedError('CLOSED', 'not-applied');
+}

@@ -1,0 +1,118 @@
+import type { Commands, Key } from './signatures.js';
+
+/** How `fetch` turns values into what is stored, and back. */
+export interface Codec<T> {
+  encode(value: T): string | Uint8Array;
+  decode(stored: Buffer): T;
+}
+
+export interface FetchOptions<T> {
+  /** How long a loaded value is fresh. Without it, the value does not expire. */
+  ttlMs?: number;
+  /** For how long after that it is still served, while one caller loads a new one. */
+  staleMs?: number;
+  /** JSON by default. */
+  codec?: Codec<T>;
+}
+
+export type Loader<T, K extends Key = Key> = (key: K) => T | Promise<T>;
+
+/** Decides who loads a key, among all who share a store. A lease ends by itself if its holder dies. */
+export interface Leases {
+  /** True if the caller now holds the key's lease. A refusal first waits a while for it to be dropped. */
+  take(key: Key): Promise<boolean>;
+  drop(key: Key): Promise<void>;
+}
+
+type Stored = string | Buffer;
+
+function checkDuration(name: string, ms: number | undefined, least: number): void {
+  if (ms === undefined || (Number.isSafeInteger(ms) && ms >= least)) return;
+  throw new RangeError(`${name} must be a whole number of milliseconds, at least ${least}, but is ${String(ms)}`);
+}
+
+/**
+ * Reads through a cache. A value is an ordinary string key whose TTL covers both the fresh and the stale time,
+ * so it is stale once less than `staleMs` is left.
+ */
+export class Fetcher {
+  /** This thread's loads, so that its callers share one. Each gives undefined if there was nothing to store. */
+  private readonly loads = new Map<string, Promise<Stored | undefined>>();
+
+  constructor(private readonly leases: Leases) {}
+
+  async fetch<T, K extends Key>(store: Commands, key: K, loader: Loader<T, K>, options: FetchOptions<T> = {}): Promise<T> {
+    if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
+    checkDuration('ttlMs', options.ttlMs, 1);
+    checkDuration('staleMs', options.staleMs, 0);
+    if (options.staleMs && options.ttlMs === undefined) throw new RangeError('staleMs needs ttlMs');
+    const load = (): Promise<Stored | undefined> => this.load(store, key, loader, options);
+    let stored = (await read(store, key, options)) ?? undefined;
+    if (stored === undefined) {
+      stored = await this.share(key, load);
+    } else if (await isStale(store, key, options)) {
+      // A failed refresh leaves the stale value, and the next caller tries again.
+      this.share(key, load).catch(() => {});
+    }
+    if (stored === undefined) return undefined as T;
+    if (!options.codec) return JSON.parse(stored.toString());
+    return options.codec.decode(Buffer.from(stored));
+  }
+
+  private share(key: Key, load: () => Promise<Stored | undefined>): Promise<Stored | undefined> {
+    const name = Buffer.from(typeof key === 'object' ? key : String(key)).toString('latin1');
+    let shared = this.loads.get(name);
+    if (!shared) {
+      shared = load().finally(() => this.loads.delete(name));
+      this.loads.set(name, shared);
+    }
+    return shared;
+  }
+
+  private async load<T, K extends Key>(
+    store: Commands,
+    key: K,
+    loader: Loader<T, K>,
+    options: FetchOptions<T>,
+  ): Promise<Stored | undefined> {
+    for (;;) {
+      const held = await this.leases.take(key);
+      try {
+        // Whoever held the lease before may have stored the value since this caller looked.
+        const stored = await read(store, key, options);
+        if (stored !== null && !(await isStale(store, key, options))) return stored;
+        if (held) return await write(store, key, await loader(key), options, stored === null);
+      } finally {
+        if (held) await this.leases.drop(key);
+      }
+    }
+  }
+}
+
+function read<T>(store: Commands, key: Key, { codec }: FetchOptions<T>): Promise<Stored | null> {
+  return codec ? store.getBuffer(key) : store.get(key);
+}
+
+async function isStale<T>(store: Commands, key: Key, { staleMs }: FetchOptions<T>): Promise<boolean> {
+  if (!staleMs) return false;
+  const leftMs = await store.pttl(key);
+  return leftMs !== -1 && leftMs < staleMs;
+}
+
+async function write<T>(
+  store: Commands,
+  key: Key,
+  value: T,
+  { ttlMs, staleMs = 0, codec }: FetchOptions<T>,
+  wasMissing: boolean,
+): Promise<Stored | undefined> {
+  if (value === undefined) return undefined;
+  const encoded = codec ? codec.encode(value) : JSON.stringify(value);
+  // NX, because what someone set while the loader ran is newer than what it loaded.
+  const options = [...(ttlMs === undefined ? [] : ['PX', ttlMs + staleMs]), ...(wasMissing ? ['NX'] : [])];
+  await store.call('SET', key, encoded, ...options).catch((error: { code?: string }) => {
+    // A value that the cache has no room for is still the right answer.
+    if (error.code !== 'OOM') throw error;
+  });
+  return typeof encoded === 'string' ? encoded : Buffer.from(encoded);
+}

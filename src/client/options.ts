@@ -1,0 +1,94 @@
+import { randomInt } from 'node:crypto';
+import { availableParallelism, totalmem } from 'node:os';
+import { inspect } from 'node:util';
+import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, EVICTION_POLICIES, type EvictionPolicy } from '../keyspace/settings.js';
+import { createShardBuffers, MAX_SHARD_BYTES, MIN_SHARD_BYTES } from '../keyspace/shard-memory.js';
+import { createStoreBuffers, MAX_SHARDS, type StoreBuffers } from '../transport/control.js';
+
+export interface StoreOptions {
+  /** Worker threads, each owning a part of the keys. Defaults to the cores less one, from 1 to 8. */
+  shards?: number;
+  /** A hard cap, in bytes or as `'512mb'`, split evenly among shards. Defaults to a quarter of the memory limit. */
+  maxMemory?: number | string;
+  /** What happens at the cap. Defaults to `'s3-fifo'`. */
+  eviction?: EvictionPolicy;
+  hashMaxListpackEntries?: number;
+  hashMaxListpackValue?: number;
+  /** During a fork under `'avoid'`, a table grows only at this many entries a bucket. Defaults to 4. */
+  forceResizeRatio?: number;
+  /** Whether shards finish rehashes in the background. Defaults to true. */
+  activeRehashing?: boolean;
+  /** While a store of this name is open, `createStore` in the same thread returns that one. */
+  name?: string;
+}
+
+const DEFAULT_MEMORY_SHARE = 0.25;
+const MAX_DEFAULT_SHARDS = 8;
+const MAX_INT32 = 2 ** 31 - 1;
+
+type Check = [expected: string, isValid: (value: unknown) => boolean];
+
+function integerIn(least: number, most: number): Check {
+  return [
+    `a whole number from ${least} to ${most}`,
+    (value) => Number.isInteger(value) && (value as number) >= least && (value as number) <= most,
+  ];
+}
+
+const CHECKS: Record<keyof StoreOptions, Check> = {
+  shards: integerIn(1, MAX_SHARDS),
+  maxMemory: ["a number of bytes or a size such as '512mb'", (value) => parseBytes(value) !== undefined],
+  eviction: [`one of ${EVICTION_POLICIES.join(', ')}`, (value) => EVICTION_POLICIES.some((name) => name === value)],
+  hashMaxListpackEntries: integerIn(0, MAX_INT32),
+  hashMaxListpackValue: integerIn(0, MAX_INT32),
+  forceResizeRatio: integerIn(1, 1024),
+  activeRehashing: ['true or false', (value) => typeof value === 'boolean'],
+  name: ['a string', (value) => typeof value === 'string'],
+};
+
+/** Reads a size. As in Redis, `kb`, `mb` and `gb` are powers of 1024, and `k`, `m` and `g` of 1000. */
+export function parseBytes(size: unknown): number | undefined {
+  if (typeof size === 'number') return Number.isFinite(size) && size > 0 ? Math.floor(size) : undefined;
+  const match = typeof size === 'string' ? /^(\d+(?:\.\d+)?) ?(?:([kmg])(i?b)?|b)?$/.exec(size.trim().toLowerCase()) : null;
+  if (!match) return undefined;
+  return parseBytes(Number(match[1]) * (match[3] ? 1024 : 1000) ** ('kmg'.indexOf(match[2] ?? '-') + 1));
+}
+
+/** Throws an error that names the first option that is unknown or wrong. */
+export function checkOptions(options: StoreOptions): void {
+  if (typeof options !== 'object' || options === null) throw new TypeError('createStore takes an object of options');
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(CHECKS, name)) {
+      throw new TypeError(`unknown option '${name}'; the options are ${Object.keys(CHECKS).join(', ')}`);
+    }
+    const [expected, isValid] = CHECKS[name as keyof StoreOptions];
+    if (value !== undefined && !isValid(value)) throw new TypeError(`${name} must be ${expected}, but is ${inspect(value)}`);
+  }
+}
+
+/** The container's limit where there is one, else the machine's memory. */
+function memoryLimit(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+}
+
+/** Reserves the shared memory that checked options ask for. */
+export function reserveMemory(options: StoreOptions): StoreBuffers {
+  const wantedBytes = parseBytes(options.maxMemory);
+  const byCores = Math.max(1, Math.min(MAX_DEFAULT_SHARDS, availableParallelism() - 1));
+  const byMemory = Math.ceil((wantedBytes ?? 0) / MAX_SHARD_BYTES);
+  const shardCount = options.shards ?? Math.min(MAX_SHARDS, Math.max(byCores, byMemory));
+  const totalBytes = wantedBytes ?? Math.min(memoryLimit() * DEFAULT_MEMORY_SHARE, shardCount * MAX_SHARD_BYTES);
+  const maxBytes = Math.floor(totalBytes / shardCount);
+  if (maxBytes > MAX_SHARD_BYTES) {
+    throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, not ${shardCount}`);
+  }
+  if (maxBytes < MIN_SHARD_BYTES) {
+    throw new RangeError(`maxMemory must give each shard at least 16kb, but gives each of ${shardCount} ${maxBytes} bytes`);
+  }
+  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  const engine: EngineOptions = { ...DEFAULT_ENGINE_OPTIONS, ...given };
+  const seed = [randomInt(2 ** 32), randomInt(2 ** 32)] as const;
+  return createStoreBuffers(
+    Array.from({ length: shardCount }, (_, index) => createShardBuffers({ index, shardCount, seed, maxBytes }, engine)),
+  );
+}

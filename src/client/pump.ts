@@ -1,0 +1,165 @@
+import { clearInterval, setImmediate, setInterval } from 'node:timers';
+import { CLOSED, type Control } from '../transport/control.js';
+import type { Doorbell } from '../transport/doorbell.js';
+import { Patience } from '../transport/patience.js';
+import type { Link } from './link.js';
+
+/** Long enough to outlast the waking of a shard's worker. */
+const SPIN_POLLS = 12_000;
+/** A chain of awaited calls lets the event loop turn this often, so that timers and sockets are not starved. */
+const CALLS_PER_TURN = 1024;
+const WATCH_MS = 1000;
+/** After this many waits with no heartbeat the supervisor is gone: the thread that created the store has ended. */
+const MAX_SILENT_WAITS = 10;
+
+const resolved = Promise.resolve();
+// Taken at load, so that a test's fake timers cannot stall the store.
+const [later, every, cancel] = [setImmediate, setInterval, clearInterval];
+
+/**
+ * Collects a thread's replies. It tries the cheapest way first: a short spin at the end of the tick, then a look
+ * after the event loop has turned, and only then a sleep. It holds the process open just while calls are pending.
+ */
+export class Pump {
+  private readonly patience = new Patience(SPIN_POLLS);
+  private callsThisTurn = 0;
+  private tickScheduled = false;
+  private turnScheduled = false;
+  private asleep = false;
+  private watch: NodeJS.Timeout | undefined = undefined;
+  private heartbeat = 0;
+  private silentWaits = 0;
+
+  constructor(
+    private readonly control: Control,
+    private readonly bell: Doorbell,
+    private readonly links: readonly Link[],
+  ) {}
+
+  get isIdle(): boolean {
+    for (let i = 0; i < this.links.length; i++) if (this.links[i].pending > 0) return false;
+    return true;
+  }
+
+  /** Call after a send. */
+  schedule(): void {
+    if (this.tickScheduled) return;
+    this.tickScheduled = true;
+    resolved.then(this.onTick);
+  }
+
+  /** Counts a call that was answered at once. True if its promise should wait for the event loop to turn. */
+  isTurnDue(): boolean {
+    return ++this.callsThisTurn > CALLS_PER_TURN * 4;
+  }
+
+  afterTurn<T>(value: T): Promise<T> {
+    this.callsThisTurn = 0;
+    return new Promise((resolve) => later(resolve, value));
+  }
+
+  /** Blocks the thread until `call.done`, settling earlier calls on the way. */
+  block(call: { readonly done: boolean }): void {
+    for (this.exchange(); !call.done; this.exchange()) {
+      if (this.patience.spin(this, this.links.length) || !this.armOrRecover()) continue;
+      if (!this.bell.wait(WATCH_MS)) this.checkHeartbeat();
+    }
+    this.releaseIfIdle();
+  }
+
+  ready(): boolean {
+    const links = this.links;
+    for (let i = 0; i < links.length; i++) if (links[i].pending > 0 && links[i].ready()) return true;
+    return false;
+  }
+
+  /** Ends any sleep, so that nothing keeps a reference to the store. */
+  stop(): void {
+    cancel(this.watch);
+    this.watch = undefined;
+    this.bell.wake();
+  }
+
+  private readonly onTick = (): void => {
+    this.tickScheduled = false;
+    if (this.callsThisTurn >= CALLS_PER_TURN) {
+      for (const link of this.links) link.publish();
+      this.scheduleTurn();
+      return;
+    }
+    let settled = this.exchange();
+    if (settled === 0 && !this.isIdle && this.patience.spin(this, this.links.length)) settled = this.exchange();
+    this.callsThisTurn += settled;
+    if (this.releaseIfIdle()) return;
+    // The code that awaited the settled calls runs first, and may send more.
+    if (settled > 0) this.schedule();
+    else this.scheduleTurn();
+  };
+
+  private readonly onTurn = (): void => {
+    this.turnScheduled = false;
+    this.callsThisTurn = 0;
+    const settled = this.exchange();
+    if (this.releaseIfIdle()) return;
+    if (settled > 0 || !this.armOrRecover()) this.schedule();
+    else this.sleep();
+  };
+
+  private readonly onWake = (): void => {
+    this.asleep = false;
+    this.callsThisTurn = this.exchange();
+    if (!this.releaseIfIdle()) this.schedule();
+  };
+
+  private readonly onWatch = (): void => {
+    if (this.isIdle) this.stop();
+    else this.checkHeartbeat();
+  };
+
+  private scheduleTurn(): void {
+    if (this.turnScheduled) return;
+    this.turnScheduled = true;
+    later(this.onTurn);
+  }
+
+  private sleep(): void {
+    this.watch ??= every(this.onWatch, WATCH_MS);
+    this.watch.ref();
+    if (this.asleep) return;
+    this.asleep = true;
+    this.bell.waitAsync(this.onWake);
+  }
+
+  private releaseIfIdle(): boolean {
+    if (!this.isIdle) return false;
+    this.watch?.unref();
+    return true;
+  }
+
+  private exchange(): number {
+    const links = this.links;
+    let settled = 0;
+    for (let i = 0; i < links.length; i++) if (links[i].pending > 0) settled += links[i].exchange();
+    return settled;
+  }
+
+  /** Takes the last look before a sleep. False if there is something to do after all. */
+  private armOrRecover(): boolean {
+    this.bell.arm();
+    const closed = this.control.state === CLOSED;
+    let quiet = true;
+    for (const link of this.links) {
+      if (link.pending === 0 || !(closed || link.isBroken)) continue;
+      link.abandon(closed ? 'CLOSED' : 'SHARDDOWN');
+      quiet = false;
+    }
+    return quiet && !this.ready();
+  }
+
+  private checkHeartbeat(): void {
+    const heartbeat = this.control.heartbeat;
+    this.silentWaits = heartbeat === this.heartbeat ? this.silentWaits + 1 : 0;
+    this.heartbeat = heartbeat;
+    if (this.silentWaits >= MAX_SILENT_WAITS) this.control.advanceTo(CLOSED);
+  }
+}

@@ -1,0 +1,106 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { threadId } from 'node:worker_threads';
+import type { Restart } from '../shard/supervisor.js';
+import { CLOSING } from '../transport/control.js';
+import type { Attachment } from './attachment.js';
+import { type AttachedStore, Client } from './client.js';
+import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
+import type { HandleContents } from './slot.js';
+import { Supervision } from './supervision.js';
+
+export interface StoreEvents {
+  /** A shard's worker died, and a new one has taken over. */
+  restart: [restart: Restart];
+}
+
+/** A store, as the thread that created it holds it. Closing it ends it for every thread. */
+export interface Store extends AttachedStore {
+  on<Name extends keyof StoreEvents>(name: Name, listener: (...args: StoreEvents[Name]) => void): this;
+  once<Name extends keyof StoreEvents>(name: Name, listener: (...args: StoreEvents[Name]) => void): this;
+  off<Name extends keyof StoreEvents>(name: Name, listener: (...args: StoreEvents[Name]) => void): this;
+}
+
+type Listener = (...args: unknown[]) => void;
+
+/** On the process and not in this module, which may be loaded twice, or again. */
+const NAMED = Symbol.for('shardict.stores');
+
+function namedStores(): Map<string, Promise<Store>> {
+  const holder = process as { [NAMED]?: Map<string, Promise<Store>> };
+  holder[NAMED] ??= new Map();
+  return holder[NAMED];
+}
+
+export class OwningClient extends Client {
+  readonly #events: EventEmitter;
+  readonly #name: string | undefined;
+
+  constructor(
+    handle: HandleContents,
+    readonly supervision: Supervision,
+    events: EventEmitter,
+    options: StoreOptions,
+  ) {
+    super(handle);
+    this.#events = events;
+    this.#name = options.name;
+  }
+
+  on(name: string, listener: Listener): this {
+    this.#events.on(name, listener);
+    return this;
+  }
+
+  once(name: string, listener: Listener): this {
+    this.#events.once(name, listener);
+    return this;
+  }
+
+  off(name: string, listener: Listener): this {
+    this.#events.off(name, listener);
+    return this;
+  }
+
+  protected override async shutDown(attachment: Attachment): Promise<void> {
+    if (this.#name !== undefined) namedStores().delete(this.#name);
+    attachment.control?.advanceTo(CLOSING);
+    await attachment.drained();
+    await this.supervision.stop();
+    await attachment.end();
+  }
+}
+
+async function startStore(options: StoreOptions): Promise<Store> {
+  const buffers = reserveMemory(options);
+  const events = new EventEmitter();
+  const supervision = new Supervision(buffers, (restart) => events.emit('restart', restart));
+  try {
+    const started = supervision.call((api) => api.start());
+    const handle = { shardict: randomUUID(), buffers, supervisorThread: supervision.threadId, creatorThread: threadId };
+    const store = new OwningClient(handle, supervision, events, options);
+    await started.catch(async (error) => {
+      await store.close();
+      throw error;
+    });
+    return store as unknown as Store;
+  } catch (error) {
+    await supervision.stop();
+    throw error;
+  }
+}
+
+/** Starts a store with its worker threads. It does not keep the process alive, except while calls are pending. */
+export async function createStore(options: StoreOptions = {}): Promise<Store> {
+  checkOptions(options);
+  const { name } = options;
+  if (name === undefined) return startStore(options);
+  const stores = namedStores();
+  let store = stores.get(name);
+  if (!store) {
+    store = startStore(options);
+    stores.set(name, store);
+    store.catch(() => stores.delete(name));
+  }
+  return store;
+}

@@ -1,0 +1,84 @@
+import { Keyspace } from '../keyspace/keyspace.js';
+import type { Clock, KeyspaceReader } from '../keyspace/reader.js';
+import { BUSY, COMMANDS as COMMAND_COUNT, HITS, MISSES, type ShardMemory } from '../keyspace/shard-memory.js';
+import { Refusal } from '../memory/refusal.js';
+import type { Host } from './command.js';
+import { ARRAY, type Reply } from './reply.js';
+import { Request, TRANSACTION } from './request.js';
+import { COMMANDS } from './table.js';
+
+/** Runs a checked request through any view, and appends its reply. A refusal becomes an error reply. */
+export function runCommand(keyspace: KeyspaceReader, request: Request, reply: Reply, host?: Host): void {
+  const start = reply.end;
+  try {
+    COMMANDS[request.commandId].run(keyspace, request, reply, host);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    reply.end = start;
+    reply.error(error.message);
+  }
+}
+
+/** One shard with no thread around it: it runs requests and background steps, one at a time. */
+export class Engine {
+  readonly keyspace: Keyspace;
+  private readonly counters: Float64Array;
+  private readonly member = new Request();
+
+  constructor(
+    memory: ShardMemory,
+    clock: Clock,
+    private readonly host: Host,
+    randomSeed?: number,
+  ) {
+    this.keyspace = new Keyspace(memory, clock, randomSeed);
+    this.counters = memory.counters;
+    // The last owner died halfway through a change, and no part of the arena can be trusted.
+    if (this.counters[BUSY] === 1) this.keyspace.flush();
+    this.leave();
+  }
+
+  /** Runs a sealed command or transaction. Readers see all of its changes or none. */
+  execute(request: Request, reply: Reply): void {
+    this.enter();
+    if (request.commandId === TRANSACTION) {
+      reply.aggregate(ARRAY, request.count);
+      for (let i = 0; i < request.count; i++) {
+        this.member.load(request, request.start(i));
+        this.run(this.member, reply);
+      }
+    } else {
+      this.run(request, reply);
+    }
+    this.leave();
+  }
+
+  /** Does a few microseconds of background work. False if there was none. */
+  step(): boolean {
+    this.enter();
+    const worked = this.keyspace.upkeep.step();
+    this.leave();
+    return worked;
+  }
+
+  private run(request: Request, reply: Reply): void {
+    const { keyspace, counters } = this;
+    runCommand(keyspace, request, reply, this.host);
+    keyspace.room.forgetPromise();
+    counters[COMMAND_COUNT]++;
+    counters[HITS] += keyspace.hits;
+    counters[MISSES] += keyspace.misses;
+    keyspace.hits = keyspace.misses = 0;
+  }
+
+  private enter(): void {
+    this.counters[BUSY] = 1;
+    this.keyspace.tick();
+  }
+
+  private leave(): void {
+    // In this order: a worker that dies between the two leaves a whole arena, whose locks its successor lifts.
+    this.counters[BUSY] = 0;
+    this.keyspace.versions.unlockAll();
+  }
+}

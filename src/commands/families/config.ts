@@ -1,0 +1,131 @@
+import type { Keyspace } from '../../keyspace/keyspace.js';
+import { EVICTION_POLICIES, type Settings } from '../../keyspace/settings.js';
+import { Refusal } from '../../memory/refusal.js';
+import { command } from '../command.js';
+import { SYNTAX } from '../errors.js';
+import { Glob } from '../glob.js';
+import { MAP } from '../reply.js';
+
+type Change = (settings: Settings) => void;
+
+interface Parameter {
+  /** Its name, then any alias. */
+  readonly names: readonly string[];
+  get(keyspace: Keyspace): string | number;
+  /** The change that a text asks for, or why it is wrong. Absent if the parameter is fixed at the start. */
+  parse?(text: string): Change | string;
+}
+
+const UNITS: Record<string, number> = { '': 1, b: 1, k: 1e3, kb: 2 ** 10, m: 1e6, mb: 2 ** 20, g: 1e9, gb: 2 ** 30 };
+
+/** Reads a size as Redis's configuration spells it: `100`, `64kb`, `1g`. */
+function parseMemory(text: string): number | undefined {
+  const [, digits, unit] = /^(\d+)([kmg]?b?)$/.exec(text.toLowerCase()) ?? [];
+  return digits === undefined ? undefined : Number(digits) * UNITS[unit];
+}
+
+const PARAMETERS: readonly Parameter[] = [
+  {
+    names: ['hash-max-listpack-entries', 'hash-max-ziplist-entries'],
+    get: ({ settings }) => settings.maxListpackEntries,
+    parse(text) {
+      if (!/^(0|-?[1-9]\d{0,18})$/.test(text)) return "argument couldn't be parsed into an integer";
+      if (Number(text) < 0) return 'argument must be between 0 and 9223372036854775807 inclusive';
+      return (settings) => {
+        settings.maxListpackEntries = Number(text);
+      };
+    },
+  },
+  {
+    names: ['hash-max-listpack-value', 'hash-max-ziplist-value'],
+    get: ({ settings }) => settings.maxListpackValue,
+    parse(text) {
+      const bytes = parseMemory(text);
+      if (bytes === undefined) return 'argument must be a memory value';
+      return (settings) => {
+        settings.maxListpackValue = bytes;
+      };
+    },
+  },
+  {
+    names: ['activerehashing'],
+    get: ({ settings }) => (settings.activeRehashing ? 'yes' : 'no'),
+    parse(text) {
+      if (!/^(yes|no)$/i.test(text)) return "argument must be 'yes' or 'no'";
+      return (settings) => {
+        settings.activeRehashing = text.toLowerCase() === 'yes';
+      };
+    },
+  },
+  {
+    names: ['maxmemory-policy'],
+    get: ({ settings }) => settings.eviction,
+    parse(text) {
+      const policy = EVICTION_POLICIES.find((name) => name === text.toLowerCase());
+      if (policy === undefined) return `argument(s) must be one of the following: ${EVICTION_POLICIES.join(', ')}`;
+      return (settings) => {
+        settings.eviction = policy;
+      };
+    },
+  },
+  { names: ['maxmemory'], get: ({ memory }) => memory.buffers.maxBytes * memory.buffers.shardCount },
+  { names: ['databases'], get: () => 1 },
+  { names: ['appendonly'], get: () => 'no' },
+  { names: ['save'], get: () => '' },
+];
+
+export const config_get = command({
+  arity: -3,
+  access: 'admin',
+  keys: 'none',
+  shard: () => 0,
+  run(keyspace, args, reply) {
+    const globs = Array.from({ length: args.count }, (_, i) => new Glob(Buffer.from(args.text(i).toLowerCase())));
+    const map = reply.aggregate(MAP);
+    let count = 0;
+    for (const parameter of PARAMETERS) {
+      for (const name of parameter.names) {
+        if (!globs.some((glob) => glob.matches(Buffer.from(name), 0, name.length))) continue;
+        reply.text(name);
+        reply.text(String(parameter.get(keyspace)));
+        reply.setSize(map, ++count);
+      }
+    }
+  },
+});
+
+export const config_set = command({
+  arity: -4,
+  access: 'admin',
+  keys: 'none',
+  merge: 'first',
+  run(keyspace, args, reply) {
+    if ((args.count & 1) === 1) throw SYNTAX;
+    const changes = new Map<Parameter, Change>();
+    for (let at = 0; at < args.count; at += 2) {
+      const name = args.excerpt(at);
+      const parameter = PARAMETERS.find(({ names }) => names.includes(name.toLowerCase()));
+      if (!parameter) throw new Refusal(`ERR Unknown option or number of arguments for CONFIG SET - '${name}'`);
+      const change = changes.has(parameter)
+        ? 'duplicate parameter'
+        : (parameter.parse?.(args.excerpt(at + 1)) ?? "can't set immutable config");
+      if (typeof change === 'string') {
+        throw new Refusal(`ERR CONFIG SET failed (possibly related to argument '${name}') - ${change}`);
+      }
+      changes.set(parameter, change);
+    }
+    for (const change of changes.values()) change(keyspace.settings);
+    reply.ok();
+  },
+});
+
+export const config_resetstat = command({
+  arity: 2,
+  access: 'admin',
+  keys: 'none',
+  merge: 'first',
+  run(_keyspace, _args, reply, host) {
+    host.resetStats();
+    reply.ok();
+  },
+});

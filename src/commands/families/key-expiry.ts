@@ -1,0 +1,85 @@
+import { NO_ENTRY } from '../../dict/entry.js';
+import { Refusal } from '../../memory/refusal.js';
+import { command, type Definition } from '../command.js';
+import {
+  conditionAt,
+  conditionsHold,
+  fromDeadline,
+  GT,
+  LT,
+  MILLISECONDS,
+  NX,
+  SECONDS,
+  type TimeUnit,
+  toDeadline,
+  UNIX_MILLISECONDS,
+  UNIX_SECONDS,
+} from '../deadlines.js';
+import { integerAt } from '../integers.js';
+import type { Request } from '../request.js';
+
+function conditionsOf(args: Request): number {
+  let conditions = 0;
+  for (let at = 2; at < args.count; at++) {
+    const condition = conditionAt(args, at);
+    if (condition === 0) throw new Refusal(`ERR Unsupported option ${args.excerpt(at)}`);
+    conditions |= condition;
+  }
+  if ((conditions & NX) !== 0 && conditions !== NX) {
+    throw new Refusal('ERR NX and XX, GT or LT options at the same time are not compatible');
+  }
+  if ((conditions & GT) !== 0 && (conditions & LT) !== 0) {
+    throw new Refusal('ERR GT and LT options at the same time are not compatible');
+  }
+  return conditions;
+}
+
+function expiring(name: string, unit: TimeUnit): Definition {
+  return command({
+    arity: -3,
+    access: 'write',
+    run(keyspace, args, reply) {
+      const conditions = conditionsOf(args);
+      const deadline = toDeadline(integerAt(args, 1), unit, keyspace.now(), name);
+      const key = keyspace.open(args, 0);
+      const applies = key !== NO_ENTRY && conditionsHold(conditions, keyspace.deadline(key), deadline);
+      if (applies && deadline <= keyspace.now()) keyspace.remove(key);
+      else if (applies) keyspace.setDeadline(key, deadline);
+      reply.integer(applies ? 1 : 0);
+    },
+  });
+}
+
+export const expire = expiring('expire', SECONDS);
+export const pexpire = expiring('pexpire', MILLISECONDS);
+export const expireat = expiring('expireat', UNIX_SECONDS);
+export const pexpireat = expiring('pexpireat', UNIX_MILLISECONDS);
+
+function reporting(unit: TimeUnit): Definition {
+  return command({
+    arity: 2,
+    access: 'read',
+    run(keyspace, args, reply) {
+      const key = keyspace.peek(args, 0);
+      const deadline = key === NO_ENTRY ? 0 : keyspace.deadline(key);
+      if (deadline === 0) reply.integer(key === NO_ENTRY ? -2 : -1);
+      else reply.integer(fromDeadline(deadline, unit, keyspace.now(), 500));
+    },
+  });
+}
+
+export const ttl = reporting(SECONDS);
+export const pttl = reporting(MILLISECONDS);
+export const expiretime = reporting(UNIX_SECONDS);
+export const pexpiretime = reporting(UNIX_MILLISECONDS);
+
+export const persist = command({
+  arity: 2,
+  access: 'write',
+  run(keyspace, args, reply) {
+    const key = keyspace.open(args, 0);
+    const timed = key !== NO_ENTRY && keyspace.deadline(key) !== 0;
+    if (timed) keyspace.setDeadline(key, 0);
+    reply.integer(timed ? 1 : 0);
+  },
+});

@@ -1,0 +1,140 @@
+import type { Seed } from '../dict/siphash.js';
+import { SeededNaming } from '../dict/type.js';
+import { Slices } from '../memory/slices.js';
+import type { Command, Merge } from './command.js';
+import { CROSS_SLOT, wrongArity } from './errors.js';
+import { Request } from './request.js';
+import { checkRequest } from './table.js';
+
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
+
+/** From `route`: the request concerns several shards, so `split` it. */
+export const SEVERAL_SHARDS = -1;
+
+/** One request as the parts that each shard gets. */
+export interface Split {
+  readonly merge: Merge;
+  /** The shard of each key, in the order given. */
+  readonly keyShards: readonly number[];
+  /** The shards that get a part, in ascending order. */
+  readonly shards: readonly number[];
+  /** Builds a shard's part in a request that the next call reuses. */
+  part(shard: number): Request;
+}
+
+/** Picks the shard for a request. A key's hash decides, or that of its `{tag}`, the text in its first braces. */
+export class Router {
+  private readonly naming: SeededNaming;
+  private readonly tags = new Slices();
+  private readonly part = new Request();
+
+  constructor(
+    seed: Seed,
+    readonly shardCount: number,
+  ) {
+    this.naming = new SeededNaming(seed);
+  }
+
+  /** Checks and seals a request, and returns its shard or SEVERAL_SHARDS. Throws a Refusal. */
+  route(command: Command, request: Request): number {
+    checkRequest(command, request);
+    if (command.keys !== 'first') return this.routeUnusual(command, request);
+    const hash = this.naming.hash(request, 0);
+    request.seal(hash);
+    return this.shardOf(request, 0, hash);
+  }
+
+  split(command: Command, request: Request): Split {
+    const merge = command.merge ?? 'first';
+    if (command.keys === 'none') {
+      return { merge, keyShards: [], shards: Array.from({ length: this.shardCount }, (_, i) => i), part: () => request };
+    }
+    const step = keyStep(command);
+    const keyShards = Array.from({ length: request.count / step }, (_, i) => this.shardOfKey(request, i * step));
+    const part = (shard: number): Request => {
+      this.part.begin(command.id, request.flags);
+      for (let i = 0; i < request.count; i++) if (keyShards[Math.floor(i / step)] === shard) this.part.addSlice(request, i);
+      this.part.seal(this.naming.hash(this.part, 0));
+      return this.part;
+    };
+    return { merge, keyShards, shards: [...new Set(keyShards)].sort((a, b) => a - b), part };
+  }
+
+  /**
+   * Adds a request to a transaction, and returns the shard. Every key must have the tag of the transaction's first,
+   * so that what works on one shard also works on many, and on Redis Cluster.
+   */
+  join(transaction: Request, command: Command, request: Request, tags: Slices): number {
+    const shard = this.route(command, request);
+    if (command.keys === 'none') throw CROSS_SLOT;
+    const end = command.keys === 'first' ? 1 : request.count;
+    for (let i = 0; i < end; i += keyStep(command)) {
+      if (!this.addTag(request, i, tags)) tags.addSlice(request, i);
+      if (!tags.same(0, tags.count - 1)) throw CROSS_SLOT;
+    }
+    transaction.addBytes(request.bytes, 0, request.end);
+    return shard;
+  }
+
+  private routeUnusual(command: Command, request: Request): number {
+    if (command.keys === 'none') {
+      request.seal(0);
+      if (command.shard) return command.shard(request, this.shardCount);
+      return this.shardCount === 1 ? 0 : SEVERAL_SHARDS;
+    }
+    const step = keyStep(command);
+    if (request.count % step !== 0) throw wrongArity(command.name);
+    request.seal(this.naming.hash(request, 0));
+    const shard = this.shardOf(request, 0, request.keyHash);
+    for (let i = step; i < request.count && this.shardCount > 1; i += step) {
+      if (this.shardOfKey(request, i) !== shard) return SEVERAL_SHARDS;
+    }
+    return shard;
+  }
+
+  private shardOfKey(request: Request, index: number): number {
+    return this.shardOf(request, index, this.naming.hash(request, index));
+  }
+
+  private shardOf(request: Request, index: number, keyHash: number): number {
+    if (this.shardCount === 1) return 0;
+    const hash = hasOpenBrace(request, index) ? this.tagHash(request, index, keyHash) : keyHash;
+    // The high bits pick the shard, which leaves the low ones for its buckets.
+    return ((hash >>> 16) * this.shardCount) >>> 16;
+  }
+
+  private tagHash(request: Request, index: number, keyHash: number): number {
+    this.tags.clear();
+    return this.addTag(request, index, this.tags) ? this.naming.hash(this.tags, 0) : keyHash;
+  }
+
+  /** Appends a key's tag to `tags`, if it has one that is not empty. */
+  private addTag(request: Request, index: number, tags: Slices): boolean {
+    const bytes = request.bytes;
+    const end = request.start(index) + request.length(index);
+    let open = request.start(index);
+    while (open < end && bytes[open] !== OPEN_BRACE) open++;
+    let close = open + 1;
+    while (close < end && bytes[close] !== CLOSE_BRACE) close++;
+    if (close >= end || close === open + 1) return false;
+    tags.addBytes(bytes, open + 1, close - open - 1);
+    return true;
+  }
+}
+
+function keyStep(command: Command): number {
+  return command.keys === 'pairs' ? 2 : 1;
+}
+
+/** Looks at four bytes at a time: after the xor, a brace is a zero byte, which alone borrows into its top bit. */
+function hasOpenBrace(request: Request, index: number): boolean {
+  const words = request.words;
+  const start = request.start(index);
+  let found = 0;
+  for (let i = start >> 2, end = (start + request.length(index) + 3) >> 2; i < end; i++) {
+    const word = words[i] ^ 0x7b7b7b7b;
+    found |= (word - 0x01010101) & ~word;
+  }
+  return (found & 0x80808080) !== 0;
+}

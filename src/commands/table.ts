@@ -1,0 +1,95 @@
+import { MAX_NAME_BYTES } from '../dict/entry.js';
+import { Refusal } from '../memory/refusal.js';
+import type { Command, Definition } from './command.js';
+import { wrongArity } from './errors.js';
+import * as config from './families/config.js';
+import * as debug from './families/debug.js';
+import * as fieldExpiry from './families/field-expiry.js';
+import * as hashes from './families/hashes.js';
+import * as keyExpiry from './families/key-expiry.js';
+import * as keys from './families/keys.js';
+import * as leases from './families/leases.js';
+import * as scans from './families/scans.js';
+import * as strings from './families/strings.js';
+import type { Request } from './request.js';
+
+/** The longest value. Keys and fields have `MAX_NAME_BYTES`. */
+export const MAX_VALUE_BYTES = 256 * 2 ** 20;
+
+/** Each family exports its commands by name: `debug_kill_shard` is DEBUG KILL-SHARD. */
+export const FAMILIES: Record<string, Record<string, Definition>> = {
+  hashes,
+  fieldExpiry,
+  strings,
+  keys,
+  keyExpiry,
+  scans,
+  config,
+  debug,
+  leases,
+};
+
+/** Every command, at the index of its id. They all have one shape, so reading them stays monomorphic. */
+export const COMMANDS: readonly Command[] = Object.values(FAMILIES)
+  .flatMap((family) => Object.entries(family))
+  .sort(([a], [b]) => (a < b ? -1 : 1))
+  .map(([exported, definition], id) => ({
+    id,
+    name: exported.replace('_', '|').replaceAll('_', '-'),
+    arity: definition.arity,
+    nameWords: exported.includes('_') ? 2 : 1,
+    access: definition.access,
+    keys: definition.keys ?? 'first',
+    merge: definition.merge,
+    shard: definition.shard,
+    internal: definition.internal ?? false,
+    run: definition.run as Command['run'],
+  }));
+
+const BY_NAME = new Map(COMMANDS.map((command) => [command.name, command]));
+const CONTAINERS = new Set(COMMANDS.filter(({ nameWords }) => nameWords === 2).map(({ name }) => name.split('|')[0]));
+
+/** A command that is known to exist, internal ones included. */
+export function commandNamed(name: string): Command {
+  const command = BY_NAME.get(name);
+  if (!command) throw new Error(`there is no command ${name}`);
+  return command;
+}
+
+/** The command that a user's words name. `word(i)` gives the i-th word after `name`, as text, if there is one. */
+export function resolveCommand(name: string, word: (index: number) => string | undefined): Command {
+  const lower = name.toLowerCase();
+  if (CONTAINERS.has(lower)) {
+    const subcommand = word(0);
+    if (subcommand === undefined) throw wrongArity(lower);
+    const command = BY_NAME.get(`${lower}|${subcommand.toLowerCase()}`);
+    if (command) return command;
+    throw new Refusal(`ERR unknown subcommand '${subcommand.slice(0, 128)}'. Try ${lower.toUpperCase()} HELP.`);
+  }
+  const command = BY_NAME.get(lower);
+  if (command && !command.internal && command.nameWords === 1) return command;
+  let quoted = '';
+  for (let i = 0, next = word(0); next !== undefined && quoted.length < 128; next = word(++i)) {
+    quoted += `'${next.slice(0, 128 - quoted.length)}' `;
+  }
+  throw new Refusal(`ERR unknown command '${name.slice(0, 128)}', with args beginning with: ${quoted}`);
+}
+
+/** Refuses a request with the wrong number of arguments, or with one that is too long. */
+export function checkRequest(command: Command, request: Request): void {
+  const words = request.count + command.nameWords;
+  if (command.arity < 0 ? words < -command.arity : words !== command.arity) throw wrongArity(command.name);
+  if (request.end > MAX_NAME_BYTES) checkLengths(command, request);
+}
+
+function checkLengths(command: Command, request: Request): void {
+  const { name } = command;
+  const last = request.count - 1;
+  for (let i = 0; i <= last; i++) {
+    // Wherever a command takes values, they are every second argument counting back from the last, or SET's second.
+    const alternate = /^(h?m?set|h?setnx|[hp]?setex)$/.test(name) && i > 0 && (last - i) % 2 === 0;
+    const isValue = name === 'set' ? i === 1 : alternate;
+    if (request.length(i) <= (isValue ? MAX_VALUE_BYTES : MAX_NAME_BYTES)) continue;
+    throw new Refusal(isValue ? 'ERR a value cannot exceed 256 MiB' : 'ERR a key or field cannot exceed 8 MiB');
+  }
+}

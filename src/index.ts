@@ -1,0 +1,11 @@
+export type { BatchResults } from './client/batch.js';
+export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from './client/client.js';
+export type { Codec, FetchOptions } from './client/fetch.js';
+export type { StoreOptions } from './client/options.js';
+export type { Batch, Commands, Key, RawReply, ReadCommands, SyncBatch, Value } from './client/signatures.js';
+export type { StoreHandle } from './client/slot.js';
+export { createStore, type Store, type StoreEvents } from './client/store.js';
+export type { ResizePolicy } from './dict/policy.js';
+export type { EvictionPolicy } from './keyspace/settings.js';
+export type { Restart } from './shard/supervisor.js';
+export type { ShardStats, Stats } from './stats/stats.js';

@@ -1,0 +1,44 @@
+import { Request } from '../commands/request.js';
+import type { Channel } from '../transport/channel.js';
+import type { Control } from '../transport/control.js';
+import type { Doorbell } from '../transport/doorbell.js';
+import type { RingReader, RingWriter } from '../transport/ring.js';
+
+/** An attached thread, as one shard sees it. */
+export class Caller {
+  readonly channel: Channel;
+  readonly requests: RingReader;
+  readonly replies: RingWriter;
+  readonly request = new Request();
+  private readonly bell: Doorbell;
+
+  constructor(
+    control: Control,
+    shard: number,
+    readonly slot: number,
+    readonly tenancy: number,
+  ) {
+    this.channel = control.channel(slot, shard);
+    this.bell = control.slotBell(slot);
+    const ends = this.channel.ownerEnds();
+    this.requests = ends.requests;
+    this.replies = ends.replies;
+    this.requests.resume();
+    this.replies.resume();
+  }
+
+  /** A thread that does not read its replies gets no more of its requests run, and holds up no one else. */
+  get isBlocked(): boolean {
+    return this.replies.backlogBytes !== 0;
+  }
+
+  hasWork(): boolean {
+    return this.isBlocked ? this.replies.canAdvance : this.requests.poll();
+  }
+
+  /** Shows the thread its replies and the room in its request ring. */
+  flush(): void {
+    const replied = this.replies.publish();
+    if (this.requests.release() || replied) this.bell.ring();
+  }
+}

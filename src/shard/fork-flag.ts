@@ -1,0 +1,107 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ENABLE, RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
+import type { Keyspace } from '../keyspace/keyspace.js';
+import { ShardMemory } from '../keyspace/shard-memory.js';
+import type { Pages } from '../memory/pages.js';
+import { Control, FORK_BUDGET, FORK_EPOCH, FORK_POLICY, STOPPING, type StoreBuffers } from '../transport/control.js';
+
+/** How long to wait for the shards without yielding. They answer within microseconds unless a command is slow. */
+const BRIEF_WAIT_MS = 0.05;
+const BRIEF_WAITS = 40;
+
+/** What identifies one cut across all shards. */
+export interface Cut {
+  readonly epoch: number;
+  /** The clock of the frozen view. */
+  readonly timeMs: number;
+}
+
+/**
+ * The one word that makes a cut. Its epoch is odd while a fork is held. Each shard looks at it before every command,
+ * so a command that missed the flag was begun before it was raised, and so was everything acknowledged before that.
+ *
+ * One thread at a time may raise and lower it.
+ */
+export class ForkFlag {
+  private readonly control: Control;
+  private readonly pages: readonly Pages[];
+
+  constructor(buffers: StoreBuffers) {
+    this.control = new Control(buffers);
+    this.pages = buffers.shards.map((shard) => new ShardMemory(shard).pages);
+  }
+
+  get isRaised(): boolean {
+    return (Atomics.load(this.control.words, FORK_EPOCH) & 1) === 1;
+  }
+
+  /** Whether a shard needed more copies than its budget, which fails the fork. */
+  get overflowed(): boolean {
+    return this.pages.some((pages) => pages.overflowed);
+  }
+
+  /** Makes a cut, and resolves once every shard has acted on it. Each shard may copy `budgetPages`. */
+  async raise(policy: ResizePolicy, budgetPages: number): Promise<Cut> {
+    if (this.isRaised) throw new Error('a fork is held already');
+    Atomics.store(this.control.words, FORK_POLICY, RESIZE_POLICIES.indexOf(policy));
+    Atomics.store(this.control.words, FORK_BUDGET, Math.min(budgetPages, 2 ** 31 - 1));
+    const epoch = this.advance();
+    // After the flag, so that nothing which was reclaimed before the cut is alive by its clock.
+    const timeMs = Date.now();
+    await this.acknowledged(epoch);
+    return { epoch, timeMs };
+  }
+
+  /** Ends the fork, if one is held, and resolves once every shard is back under ENABLE. */
+  async lower(): Promise<void> {
+    if (this.isRaised) await this.acknowledged(this.advance());
+  }
+
+  private advance(): number {
+    const epoch = (Atomics.add(this.control.words, FORK_EPOCH, 1) + 1) | 0;
+    this.control.summonShards();
+    return epoch;
+  }
+
+  private async acknowledged(epoch: number): Promise<void> {
+    const words = this.control.words;
+    for (let waits = 0; this.pages.some((pages) => pages.epoch !== epoch); waits++) {
+      if (this.control.state >= STOPPING || Atomics.load(words, FORK_EPOCH) !== epoch) return;
+      if (waits < BRIEF_WAITS) Atomics.wait(words, FORK_EPOCH, epoch, BRIEF_WAIT_MS);
+      else await sleep(1);
+    }
+  }
+}
+
+/** A shard's side of the flag. */
+export class ForkFollower {
+  private epoch: number;
+  private forked: boolean;
+
+  constructor(
+    private readonly words: Int32Array,
+    private readonly keyspace: Keyspace,
+  ) {
+    this.epoch = keyspace.memory.pages.epoch;
+    this.forked = keyspace.settings.resizePolicy !== ENABLE;
+  }
+
+  /** Call before every command, transaction and background step. */
+  follow(): void {
+    const epoch = Atomics.load(this.words, FORK_EPOCH);
+    if (epoch !== this.epoch) this.enter(epoch);
+    else if (this.forked && !this.keyspace.arena.forked) this.setPolicy(ENABLE); // The copies ran out.
+  }
+
+  private enter(epoch: number): void {
+    this.setPolicy((epoch & 1) === 1 ? Atomics.load(this.words, FORK_POLICY) : ENABLE);
+    this.keyspace.arena.enterEpoch(epoch, Atomics.load(this.words, FORK_BUDGET));
+    this.epoch = epoch;
+    Atomics.notify(this.words, FORK_EPOCH);
+  }
+
+  private setPolicy(policy: number): void {
+    this.keyspace.settings.resizePolicy = policy;
+    this.forked = policy !== ENABLE;
+  }
+}

@@ -1,0 +1,196 @@
+import type { Host } from '../commands/command.js';
+import { Engine } from '../commands/engine.js';
+import { Reply } from '../commands/reply.js';
+import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
+import { resetStats } from '../stats/stats.js';
+import { Control, STOPPING, type StoreBuffers } from '../transport/control.js';
+import type { Doorbell } from '../transport/doorbell.js';
+import { Patience } from '../transport/patience.js';
+import { Caller } from './caller.js';
+import { ForkFollower } from './fork-flag.js';
+
+/** Replies are published this often within a batch, so the caller works on them meanwhile. */
+const FLUSH_COMMANDS = 32;
+/** The longest that background work runs while nobody waits. */
+const SLICE_MS = 1;
+/** While commands keep coming, background work gets this share of the time. */
+const BUSY_UPKEEP_SHARE = 0.25;
+/** How many commands pass between two looks at the clock for background work. */
+const UPKEEP_COMMANDS = 256;
+/** A sleep towards a deadline is cut into pieces, in case the wall clock steps forward. */
+const MAX_TIMED_SLEEP_MS = 1000;
+const SPIN_POLLS = 3000;
+
+/** The loop of a shard's worker: commands first, background work between them, and sleep when there is neither. */
+export class Owner implements Host {
+  /** Whether the last worker died inside a change, so that the shard was emptied. */
+  readonly emptied: boolean;
+  private readonly control: Control;
+  private readonly memory: ShardMemory;
+  private readonly engine: Engine;
+  private readonly fork: ForkFollower;
+  private readonly bell: Doorbell;
+  private readonly patience = new Patience(SPIN_POLLS);
+  private readonly reply = new Reply();
+  private readonly leases = new Map<string, Caller>();
+  private callers: Caller[] = [];
+  private current: Caller | undefined = undefined;
+  private roster: number;
+  private running = true;
+  private commandsSinceUpkeep = 0;
+  private upkeepEndMs = 0;
+
+  constructor(
+    buffers: StoreBuffers,
+    private readonly shard: number,
+    restarted: boolean,
+  ) {
+    const control = new Control(buffers);
+    const memory = new ShardMemory(buffers.shards[shard]);
+    this.control = control;
+    this.memory = memory;
+    this.emptied = memory.counters[BUSY] === 1;
+    if (restarted) memory.counters[WORKER_RESTARTS]++;
+    if (this.emptied) memory.counters[TIMES_EMPTIED]++;
+    this.engine = new Engine(memory, Date.now, this);
+    this.fork = new ForkFollower(control.words, this.engine.keyspace);
+    this.bell = control.shardBell(shard);
+    this.roster = control.roster - 1;
+    for (let slot = 0; slot < control.slotsUsed; slot++) {
+      const channel = control.channel(slot, shard);
+      if (channel.open) channel.broken = true;
+      channel.open = false;
+      control.slotBell(slot).wake();
+    }
+    this.announceDroppedLease();
+  }
+
+  /** Returns when the store stops, or after DEBUG KILL-SHARD. */
+  run(): void {
+    while (this.running) {
+      if (this.control.roster !== this.roster) this.readRoster();
+      const served = this.serveAll();
+      if (!this.running) break;
+      if (this.commandsSinceUpkeep >= UPKEEP_COMMANDS) this.upkeepWhileBusy();
+      else if (!served) this.idle();
+    }
+  }
+
+  /** Whether anyone wants something. */
+  ready(): boolean {
+    const callers = this.callers;
+    for (let i = 0; i < callers.length; i++) if (callers[i].hasWork()) return true;
+    return this.control.roster !== this.roster;
+  }
+
+  stopAfterCommand(): void {
+    this.running = false;
+  }
+
+  resetStats(): void {
+    resetStats(this.control, this.memory);
+  }
+
+  takeLease(name: string): boolean {
+    if (!this.leases.has(name) && this.current) this.leases.set(name, this.current);
+    return this.leases.get(name) === this.current;
+  }
+
+  dropLease(name: string): void {
+    if (this.leases.get(name) === this.current) this.leases.delete(name);
+    this.announceDroppedLease();
+  }
+
+  private serveAll(): boolean {
+    const callers = this.callers;
+    let served = false;
+    for (let i = 0; i < callers.length && this.running; i++) {
+      if (!callers[i].hasWork()) continue;
+      this.serve(callers[i]);
+      served = true;
+    }
+    return served;
+  }
+
+  /** Runs the requests that `hasWork` saw. */
+  private serve(caller: Caller): void {
+    const { channel, requests, replies, request } = caller;
+    const reply = this.reply;
+    this.current = caller;
+    channel.open = true;
+    let count = 0;
+    while (this.running && !caller.isBlocked && requests.take(request)) {
+      request.parse();
+      this.fork.follow();
+      channel.started++;
+      // A reply's frame starts with its length.
+      reply.end = 4;
+      this.engine.execute(request, reply);
+      reply.words[0] = reply.end;
+      replies.write(reply, reply.end);
+      if (++count % FLUSH_COMMANDS === 0) caller.flush();
+    }
+    caller.flush();
+    channel.open = caller.isBlocked || requests.isInsideFrame;
+    reply.clear();
+    if (!requests.isInsideFrame) request.clear();
+    this.commandsSinceUpkeep += count;
+  }
+
+  private idle(): void {
+    if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this, this.callers.length + 1)) return;
+    if (this.upkeep(SLICE_MS, true)) return;
+    const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - Date.now();
+    this.bell.arm();
+    if (this.ready()) return;
+    this.bell.wait(Number.isFinite(untilDeadlineMs) ? Math.min(untilDeadlineMs, MAX_TIMED_SLEEP_MS) : untilDeadlineMs);
+  }
+
+  private upkeepWhileBusy(): void {
+    this.commandsSinceUpkeep = 0;
+    this.upkeep(Math.min(SLICE_MS, (performance.now() - this.upkeepEndMs) * BUSY_UPKEEP_SHARE), false);
+    this.upkeepEndMs = performance.now();
+  }
+
+  /** Takes background steps for up to `budgetMs`. False if there was nothing to do. */
+  private upkeep(budgetMs: number, yielding: boolean): boolean {
+    this.fork.follow();
+    if (!this.engine.step()) return false;
+    const endMs = performance.now() + budgetMs;
+    do this.fork.follow();
+    while (!(yielding && this.ready()) && performance.now() < endMs && this.engine.step());
+    return true;
+  }
+
+  /** Catches up with threads that came or went, the fork flag and the store's state. */
+  private readRoster(): void {
+    const { control, shard } = this;
+    this.roster = control.roster;
+    const known = new Map(this.callers.map((caller) => [caller.slot, caller]));
+    this.callers = [];
+    for (let slot = 0; slot < control.slotsUsed; slot++) {
+      const tenancy = control.tenancy(slot);
+      const channel = control.channel(slot, shard);
+      if ((tenancy & 1) === 0) channel.open = false;
+      channel.tenancy = tenancy;
+      if ((tenancy & 1) === 0 || channel.broken) continue;
+      const caller = known.get(slot);
+      this.callers.push(caller?.tenancy === tenancy ? caller : new Caller(control, shard, slot, tenancy));
+    }
+    for (const [name, holder] of this.leases) {
+      if (this.callers.includes(holder)) continue;
+      this.leases.delete(name);
+      this.announceDroppedLease();
+    }
+    this.fork.follow();
+    if (control.state < STOPPING) return;
+    this.serveAll();
+    this.running = false;
+  }
+
+  private announceDroppedLease(): void {
+    const index = this.control.droppedLeasesAt(this.shard);
+    Atomics.add(this.control.words, index, 1);
+    Atomics.notify(this.control.words, index);
+  }
+}

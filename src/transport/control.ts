@@ -1,0 +1,193 @@
+import type { ShardBuffers } from '../keyspace/shard-memory.js';
+import { CHANNEL_BYTES, Channel } from './channel.js';
+import { Doorbell } from './doorbell.js';
+
+/** How many threads can be attached to a store at once. */
+export const MAX_THREADS = 256;
+export const MAX_SHARDS = 64;
+
+/** A store's life. From CLOSING on, new calls are refused; from STOPPING on, the shards finish up and exit. */
+export const OPEN = 0;
+export const CLOSING = 1;
+export const STOPPING = 2;
+export const CLOSED = 3;
+
+/**
+ * The words that all threads of a store share. Each row below has a pair of cache lines to itself.
+ *
+ * ┌───────────────────────────────────────────────────────────────────────────────┐
+ * │ state, roster, slots used, fork: epoch, resize policy, budget in pages        │
+ * │ tokens, heartbeat                                                             │
+ * │ for each shard: doorbell, count of dropped leases                             │
+ * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
+ * └───────────────────────────────────────────────────────────────────────────────┘
+ */
+const ROW = 32;
+const STATE = 0;
+const ROSTER = 1;
+const SLOTS_USED = 2;
+export const FORK_EPOCH = 3;
+export const FORK_POLICY = 4;
+export const FORK_BUDGET = 5;
+const TOKENS = ROW;
+const HEARTBEAT = ROW + 1;
+const SHARDS = 2 * ROW;
+const DROPPED_LEASES = 1;
+const SLOTS = SHARDS + MAX_SHARDS * ROW;
+const HOLDER = 1;
+const THREAD = 2;
+const TENANCY = 3;
+
+/** All of a store's shared memory, as a value that can be cloned to another thread. */
+export interface StoreBuffers {
+  readonly control: SharedArrayBuffer;
+  readonly channels: SharedArrayBuffer;
+  readonly shards: readonly ShardBuffers[];
+}
+
+export function createStoreBuffers(shards: readonly ShardBuffers[]): StoreBuffers {
+  return {
+    control: new SharedArrayBuffer((SLOTS + MAX_THREADS * ROW) * 4),
+    channels: new SharedArrayBuffer(MAX_THREADS * shards.length * CHANNEL_BYTES),
+    shards,
+  };
+}
+
+/**
+ * One thread's access to the control words and the channels.
+ *
+ * An attached thread holds a slot, which has a channel to each shard. A slot's tenancy is odd while it is in use.
+ * It can be claimed again only when every shard has seen it vacant, and so has let go of its rings.
+ */
+export class Control {
+  readonly words: Int32Array;
+  readonly shardCount: number;
+  private readonly channelMemory: SharedArrayBuffer;
+  private readonly channels: Channel[] = [];
+
+  constructor(buffers: StoreBuffers) {
+    this.words = new Int32Array(buffers.control);
+    this.channelMemory = buffers.channels;
+    this.shardCount = buffers.shards.length;
+  }
+
+  get state(): number {
+    return Atomics.load(this.words, STATE);
+  }
+
+  /** For hot paths. It may lag `state` by a moment. */
+  get isOpen(): boolean {
+    return this.words[STATE] === OPEN;
+  }
+
+  /** Moves the store on in its life, never back, and wakes everyone to see that. */
+  advanceTo(state: number): void {
+    for (let old = this.state; old < state; old = this.state) Atomics.compareExchange(this.words, STATE, old, state);
+    this.summonShards();
+    for (let slot = 0; slot < this.slotsUsed; slot++) this.slotBell(slot).wake();
+  }
+
+  /** Changes whenever the shards should look at the state, the slots and the fork flag again. */
+  get roster(): number {
+    return Atomics.load(this.words, ROSTER);
+  }
+
+  summonShards(): void {
+    Atomics.add(this.words, ROSTER, 1);
+    for (let shard = 0; shard < this.shardCount; shard++) this.shardBell(shard).wake();
+  }
+
+  /** Goes up about once a second while the supervisor lives. */
+  get heartbeat(): number {
+    return Atomics.load(this.words, HEARTBEAT);
+  }
+
+  beat(): void {
+    Atomics.add(this.words, HEARTBEAT, 1);
+  }
+
+  shardBell(shard: number): Doorbell {
+    return new Doorbell(this.words, SHARDS + shard * ROW);
+  }
+
+  slotBell(slot: number): Doorbell {
+    return new Doorbell(this.words, SLOTS + slot * ROW);
+  }
+
+  /** The index in `words` of a count that goes up whenever the shard drops a lease. */
+  droppedLeasesAt(shard: number): number {
+    return SHARDS + shard * ROW + DROPPED_LEASES;
+  }
+
+  channel(slot: number, shard: number): Channel {
+    const index = slot * this.shardCount + shard;
+    this.channels[index] ??= new Channel(this.channelMemory, index * CHANNEL_BYTES);
+    return this.channels[index];
+  }
+
+  /** No slot from this one on has ever been claimed. */
+  get slotsUsed(): number {
+    return Atomics.load(this.words, SLOTS_USED);
+  }
+
+  tenancy(slot: number): number {
+    return Atomics.load(this.words, SLOTS + slot * ROW + TENANCY);
+  }
+
+  /** The token of the connection that holds a slot, or 0. */
+  holder(slot: number): number {
+    return Atomics.load(this.words, SLOTS + slot * ROW + HOLDER);
+  }
+
+  /** The id of the holder's thread, or -1 if it has not said yet. */
+  thread(slot: number): number {
+    return Atomics.load(this.words, SLOTS + slot * ROW + THREAD) - 1;
+  }
+
+  /** A number that stands for one connection, and is never 0. */
+  newToken(): number {
+    return Atomics.add(this.words, TOKENS, 2) | 1;
+  }
+
+  /** Takes a vacant slot, or returns -1. The caller resets its channels, and then calls `occupy`. */
+  claim(token: number, threadId: number): number {
+    for (let slot = 0; slot < MAX_THREADS; slot++) {
+      const row = SLOTS + slot * ROW;
+      for (let used = this.slotsUsed; used <= slot; used = this.slotsUsed) {
+        Atomics.compareExchange(this.words, SLOTS_USED, used, slot + 1);
+      }
+      if (Atomics.compareExchange(this.words, row + HOLDER, 0, token) !== 0) continue;
+      Atomics.store(this.words, row + THREAD, threadId + 1);
+      if (this.isLetGo(slot)) return slot;
+      this.dropHolder(slot);
+    }
+    return -1;
+  }
+
+  occupy(slot: number): void {
+    Atomics.add(this.words, SLOTS + slot * ROW + TENANCY, 1);
+    this.summonShards();
+  }
+
+  /** Frees whichever slot a token holds. Called by its thread or, after that thread's death, by the supervisor. */
+  vacate(token: number): void {
+    for (let slot = 0; slot < this.slotsUsed; slot++) {
+      if (this.holder(slot) !== token) continue;
+      if ((this.tenancy(slot) & 1) === 1) Atomics.add(this.words, SLOTS + slot * ROW + TENANCY, 1);
+      this.dropHolder(slot);
+    }
+    this.summonShards();
+  }
+
+  private dropHolder(slot: number): void {
+    Atomics.store(this.words, SLOTS + slot * ROW + THREAD, 0);
+    Atomics.store(this.words, SLOTS + slot * ROW + HOLDER, 0);
+  }
+
+  private isLetGo(slot: number): boolean {
+    for (let shard = 0; shard < this.shardCount; shard++) {
+      if (this.channel(slot, shard).tenancy !== this.tenancy(slot)) return false;
+    }
+    return true;
+  }
+}

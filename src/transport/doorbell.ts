@@ -1,0 +1,41 @@
+/**
+ * Lets one thread sleep until another has something for it. The word is 1 while the sleeper wants to be woken.
+ *
+ * The sleeper calls `arm`, takes a last look for work, and only then waits. In the other order, a producer could
+ * publish between the two and see no one to wake. Only a ringer clears the word, and it wakes every waiter, because
+ * an asynchronous wait cannot be cancelled and a stale one would swallow a single wake-up.
+ */
+export class Doorbell {
+  constructor(
+    private readonly words: Int32Array,
+    private readonly index: number,
+  ) {}
+
+  /** Call after publishing. True if the other thread may have been asleep. */
+  ring(): boolean {
+    if (Atomics.load(this.words, this.index) === 0) return false;
+    this.wake();
+    return true;
+  }
+
+  /** Wakes the sleeper whatever the word says: a ringer that died may have cleared it and woken no one. */
+  wake(): void {
+    Atomics.store(this.words, this.index, 0);
+    Atomics.notify(this.words, this.index);
+  }
+
+  arm(): void {
+    Atomics.store(this.words, this.index, 1);
+  }
+
+  /** Blocks the thread. False if the time ran out. */
+  wait(timeoutMs: number): boolean {
+    return Atomics.wait(this.words, this.index, 1, timeoutMs) !== 'timed-out';
+  }
+
+  /** Calls back once, when the bell is rung. It does not keep the process alive. */
+  waitAsync(woken: () => void): void {
+    const { value } = Atomics.waitAsync(this.words, this.index, 1);
+    Promise.resolve(value).then(woken);
+  }
+}

@@ -1,0 +1,3 @@
+/** The build bundles each entry point of this folder into a string, so that no bundler can lose a worker's file. */
+export const SHARD_CODE: string;
+export const SUPERVISOR_CODE: string;
