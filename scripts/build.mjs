@@ -8,9 +8,21 @@ rmSync('dist', { recursive: true, force: true });
 rmSync('build/load', { recursive: true, force: true });
 mkdirSync('build', { recursive: true });
 
+// minifySyntax folds the named byte offsets into the code. Left as variables, each would be a load on the hot path.
+const bundled = { ...common, bundle: true, minifySyntax: true };
+
+/** A worker's entry point with all that it imports, as the text of a script. */
+async function workerCode(name) {
+  const entryPoints = [`workers/${name}.ts`];
+  const { outputFiles } = await build({ ...bundled, entryPoints, minifyWhitespace: true, format: 'cjs', write: false });
+  return `export const ${name.toUpperCase()}_CODE = ${JSON.stringify(outputFiles[0].text)};\n`;
+}
+
+writeFileSync('build/worker-code.js', (await Promise.all(['shard', 'supervisor'].map(workerCode))).join(''));
+
 const entries = { index: 'src/index.ts', server: 'src/server/index.ts', cli: 'src/cli/main.ts' };
 const entryPoints = Object.fromEntries(Object.entries(entries).filter(([, path]) => existsSync(path)));
-await build({ ...common, entryPoints, bundle: true, splitting: true, format: 'esm', outdir: 'dist' });
+await build({ ...bundled, entryPoints, splitting: true, format: 'esm', outdir: 'dist' });
 
 await build({
   ...common,

@@ -21,7 +21,8 @@ const WITH_FIELDS = /^h(p?expire(at|time)?|p?ttl|persist|getex|getdel|setex)$/;
 function toWord(value: unknown, method: Method): Word {
   if (typeof value === 'string' || types.isUint8Array(value)) return value;
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
-  const what = value === null || value === undefined ? String(value) : `${typeof value === 'object' ? 'an' : 'a'} ${typeof value}`;
+  const what =
+    value === null || value === undefined ? String(value) : `${typeof value === 'object' ? 'an' : 'a'} ${typeof value}`;
   throw new TypeError(`${method.word ?? 'call'} takes strings, numbers and Buffers, but was given ${what}`);
 }
 

@@ -66,7 +66,10 @@ class SyncClient implements Dispatcher {
   }
 
   pipeline(commands?: CommandList): CommandBatch<BatchResults> {
-    return new CommandBatch((calls) => calls.map(({ method, args }) => attempt(() => this.dispatch(method, args))), commands);
+    return new CommandBatch(
+      (calls) => calls.map(({ method, args }) => attempt(() => this.dispatch(method, args))),
+      commands,
+    );
   }
 
   multi(commands?: CommandList): CommandBatch<BatchResults> {
@@ -146,7 +149,9 @@ installMethods(Client.prototype);
 export function attach(handle: StoreHandle): AttachedStore {
   const contents = handle as Partial<HandleContents> | undefined;
   if (typeof contents?.shardict !== 'string' || !contents.buffers?.control?.byteLength) {
-    throw new TypeError('attach needs the value of store.handle(), passed by workerData or postMessage in this process');
+    throw new TypeError(
+      'attach needs the value of store.handle(), passed by workerData or postMessage in this process',
+    );
   }
   return new Client(contents as HandleContents) as unknown as AttachedStore;
 }

@@ -69,7 +69,9 @@ function decodeOther(reader: ReplyReader, buffers: boolean, exact: boolean): unk
   if (type === ERROR) throw new ReplyError(textOf(reader));
   if (type === WIDE_INTEGER) return exact ? narrow(BigInt(textOf(reader))) : Number(textOf(reader));
   if (buffers) return bufferOf(reader);
-  return type === SIMPLE && reader.size === 2 && reader.source.words[reader.start >> 2] === OK_WORD ? 'OK' : textOf(reader);
+  return type === SIMPLE && reader.size === 2 && reader.source.words[reader.start >> 2] === OK_WORD
+    ? 'OK'
+    : textOf(reader);
 }
 
 /** Sets a property by a user's name. Plain assignment would swallow `__proto__`. */

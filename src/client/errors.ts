@@ -23,7 +23,9 @@ export class InterruptedError extends Error {
     readonly outcome: Outcome,
   ) {
     const cause = code === 'CLOSED' ? 'the store is closed' : "the shard's worker died";
-    super(`${code} ${cause}; ${outcome === 'unknown' ? 'the outcome of the command is unknown' : 'the command did not run'}`);
+    super(
+      `${code} ${cause}; ${outcome === 'unknown' ? 'the outcome of the command is unknown' : 'the command did not run'}`,
+    );
   }
 }
 

@@ -41,7 +41,12 @@ export class Fetcher {
 
   constructor(private readonly leases: Leases) {}
 
-  async fetch<T, K extends Key>(store: Commands, key: K, loader: Loader<T, K>, options: FetchOptions<T> = {}): Promise<T> {
+  async fetch<T, K extends Key>(
+    store: Commands,
+    key: K,
+    loader: Loader<T, K>,
+    options: FetchOptions<T> = {},
+  ): Promise<T> {
     if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
     checkDuration('ttlMs', options.ttlMs, 1);
     checkDuration('staleMs', options.staleMs, 0);

@@ -30,7 +30,13 @@ export interface Dispatcher {
 function describe(word: string | undefined, command: Command | undefined, buffers: boolean): Method {
   const [text, bytes] = word === 'hgetall' ? [asTextObject, asBufferObject] : [asText, asBuffers];
   const [exactText, exactBytes] = word === undefined ? [asExactText, asExactBuffers] : [text, bytes];
-  return { word, command, flags: word === undefined ? 0 : SAFE_INTEGERS, buffers, decode: buffers ? exactBytes : exactText };
+  return {
+    word,
+    command,
+    flags: word === undefined ? 0 : SAFE_INTEGERS,
+    buffers,
+    decode: buffers ? exactBytes : exactText,
+  };
 }
 
 /** Every method by name: one for each command and for `call`, and a `Buffer` variant of each. */

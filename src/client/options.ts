@@ -1,7 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism, totalmem } from 'node:os';
 import { inspect } from 'node:util';
-import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, EVICTION_POLICIES, type EvictionPolicy } from '../keyspace/settings.js';
+import {
+  DEFAULT_ENGINE_OPTIONS,
+  type EngineOptions,
+  EVICTION_POLICIES,
+  type EvictionPolicy,
+} from '../keyspace/settings.js';
 import { createShardBuffers, MAX_SHARD_BYTES, MIN_SHARD_BYTES } from '../keyspace/shard-memory.js';
 import { createStoreBuffers, MAX_SHARDS, type StoreBuffers } from '../transport/control.js';
 
@@ -49,7 +54,8 @@ const CHECKS: Record<keyof StoreOptions, Check> = {
 /** Reads a size. As in Redis, `kb`, `mb` and `gb` are powers of 1024, and `k`, `m` and `g` of 1000. */
 export function parseBytes(size: unknown): number | undefined {
   if (typeof size === 'number') return Number.isFinite(size) && size > 0 ? Math.floor(size) : undefined;
-  const match = typeof size === 'string' ? /^(\d+(?:\.\d+)?) ?(?:([kmg])(i?b)?|b)?$/.exec(size.trim().toLowerCase()) : null;
+  const match =
+    typeof size === 'string' ? /^(\d+(?:\.\d+)?) ?(?:([kmg])(i?b)?|b)?$/.exec(size.trim().toLowerCase()) : null;
   if (!match) return undefined;
   return parseBytes(Number(match[1]) * (match[3] ? 1024 : 1000) ** ('kmg'.indexOf(match[2] ?? '-') + 1));
 }
@@ -62,7 +68,8 @@ export function checkOptions(options: StoreOptions): void {
       throw new TypeError(`unknown option '${name}'; the options are ${Object.keys(CHECKS).join(', ')}`);
     }
     const [expected, isValid] = CHECKS[name as keyof StoreOptions];
-    if (value !== undefined && !isValid(value)) throw new TypeError(`${name} must be ${expected}, but is ${inspect(value)}`);
+    if (value !== undefined && !isValid(value))
+      throw new TypeError(`${name} must be ${expected}, but is ${inspect(value)}`);
   }
 }
 
@@ -83,7 +90,9 @@ export function reserveMemory(options: StoreOptions): StoreBuffers {
     throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, not ${shardCount}`);
   }
   if (maxBytes < MIN_SHARD_BYTES) {
-    throw new RangeError(`maxMemory must give each shard at least 16kb, but gives each of ${shardCount} ${maxBytes} bytes`);
+    throw new RangeError(
+      `maxMemory must give each shard at least 16kb, but gives each of ${shardCount} ${maxBytes} bytes`,
+    );
   }
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   const engine: EngineOptions = { ...DEFAULT_ENGINE_OPTIONS, ...given };

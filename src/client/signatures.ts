@@ -53,7 +53,11 @@ interface TextWrites<M extends Mode, Text, Ok> {
   set: {
     (key: Key, value: Value, ...options: Optional<SetTiming>): Out<M, Ok>;
     (key: Key, value: Value, ...options: [...SetTiming, ...SetFlag[]]): Out<M, Text | null>;
-    (key: Key, value: Value, ...options: [SetFlag, ...Optional<[SetFlag]>, ...Optional<SetTiming>]): Out<M, Text | null>;
+    (
+      key: Key,
+      value: Value,
+      ...options: [SetFlag, ...Optional<[SetFlag]>, ...Optional<SetTiming>]
+    ): Out<M, Text | null>;
   };
   getdel(key: Key): Out<M, Text | null>;
   getex(key: Key, ...options: Optional<Timing | [AnyCase<'PERSIST'>]>): Out<M, Text | null>;

@@ -71,7 +71,8 @@ export class Glob {
       if (pattern[at] === ESCAPE && at + 1 < pattern.length) {
         if (pattern[++at] === byte) found = true;
       } else if (pattern[at + 1] === RANGE && at + 2 < pattern.length) {
-        if (byte >= Math.min(pattern[at], pattern[at + 2]) && byte <= Math.max(pattern[at], pattern[at + 2])) found = true;
+        if (byte >= Math.min(pattern[at], pattern[at + 2]) && byte <= Math.max(pattern[at], pattern[at + 2]))
+          found = true;
         at += 2;
       } else if (pattern[at] === byte) {
         found = true;

@@ -1,5 +1,5 @@
-import { ARRAY, ERROR, NULL, type Reply, ReplyReader, VERBATIM } from './reply.js';
 import type { Region } from '../memory/bytes.js';
+import { ARRAY, ERROR, NULL, type Reply, ReplyReader, VERBATIM } from './reply.js';
 import type { Split } from './router.js';
 
 /** A private copy of the reply that `reader` is about to read. */
@@ -25,7 +25,10 @@ export function mergeReplies(split: Split, parts: readonly Region[], reply: Repl
     const found = readers.filter(({ type }) => type !== NULL);
     whole(found[Math.floor(Math.random() * found.length)] ?? readers[0]);
   } else if (split.merge === 'text') {
-    reply.text(readers.map(({ source, start, size }) => source.bytes.toString('utf8', start, start + size)).join(''), VERBATIM);
+    reply.text(
+      readers.map(({ source, start, size }) => source.bytes.toString('utf8', start, start + size)).join(''),
+      VERBATIM,
+    );
   } else if (split.merge === 'concat') {
     reply.aggregate(ARRAY, total);
     for (const { source, at } of readers) reply.append(source, at, source.bytes.length);

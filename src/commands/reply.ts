@@ -128,6 +128,9 @@ export class ReplyReader {
 
   /** Moves past one whole value. */
   skip(): void {
-    for (let left = 1; left > 0; left += this.members - 1) this.next();
+    for (let left = 1; left > 0; left--) {
+      this.next();
+      left += this.members;
+    }
   }
 }

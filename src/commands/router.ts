@@ -48,13 +48,19 @@ export class Router {
   split(command: Command, request: Request): Split {
     const merge = command.merge ?? 'first';
     if (command.keys === 'none') {
-      return { merge, keyShards: [], shards: Array.from({ length: this.shardCount }, (_, i) => i), part: () => request };
+      return {
+        merge,
+        keyShards: [],
+        shards: Array.from({ length: this.shardCount }, (_, i) => i),
+        part: () => request,
+      };
     }
     const step = keyStep(command);
     const keyShards = Array.from({ length: request.count / step }, (_, i) => this.shardOfKey(request, i * step));
     const part = (shard: number): Request => {
       this.part.begin(command.id, request.flags);
-      for (let i = 0; i < request.count; i++) if (keyShards[Math.floor(i / step)] === shard) this.part.addSlice(request, i);
+      for (let i = 0; i < request.count; i++)
+        if (keyShards[Math.floor(i / step)] === shard) this.part.addSlice(request, i);
       this.part.seal(this.naming.hash(this.part, 0));
       return this.part;
     };

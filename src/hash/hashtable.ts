@@ -1,4 +1,13 @@
-import { type Entry, entryDeadline, hashOf, NO_ENTRY, nameAt, nameLength, valueAt, valueLength } from '../dict/entry.js';
+import {
+  type Entry,
+  entryDeadline,
+  hashOf,
+  NO_ENTRY,
+  nameAt,
+  nameLength,
+  valueAt,
+  valueLength,
+} from '../dict/entry.js';
 import { type Dict, TIMERS } from '../dict/layout.js';
 import type { DictReader } from '../dict/reader.js';
 import type { Random } from '../memory/random.js';

@@ -142,7 +142,8 @@ export class HashWriter extends HashReader {
       }
     }
     // A field named twice was counted twice, which matters only this close to the limit.
-    if (fits && key !== NO_ENTRY && this.exceeds(key, added)) fits = !this.exceeds(key, this.newNames(key, args, first));
+    if (fits && key !== NO_ENTRY && this.exceeds(key, added))
+      fits = !this.exceeds(key, this.newNames(key, args, first));
     return fits ? this.growListpack(key, args, growth, timed) : this.convert(key, args, first, deadline);
   }
 

@@ -1,4 +1,14 @@
-import { type Entry, entryDeadline, flagsOf, hashOf, NO_ENTRY, nameAt, nameLength, QUEUED, valueAt } from '../dict/entry.js';
+import {
+  type Entry,
+  entryDeadline,
+  flagsOf,
+  hashOf,
+  NO_ENTRY,
+  nameAt,
+  nameLength,
+  QUEUED,
+  valueAt,
+} from '../dict/entry.js';
 import { type Dict, SALT } from '../dict/layout.js';
 import { HASHTABLE, kindOf } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
@@ -84,7 +94,8 @@ export class Compaction {
       return { dict: dictOf(arena, key), key };
     }
     let dict = backlog.garbage.first as Dict;
-    while (dict !== 0 && !(arena.word(dict + SALT) === keyHash && owns(dict))) dict = backlog.garbage.after(dict) as Dict;
+    while (dict !== 0 && !(arena.word(dict + SALT) === keyHash && owns(dict)))
+      dict = backlog.garbage.after(dict) as Dict;
     expect(dict !== 0, 'a block has no owner');
     return { dict, key };
   }

@@ -95,7 +95,11 @@ export class Eviction {
     if (policy === 'noeviction') return bytes <= 0;
     if (!policy.startsWith('volatile')) return true;
     let missing = bytes;
-    for (let timer = earliest(this.arena, KEY_TIMERS); timer !== 0 && missing > 0; timer = following(this.arena, timer)) {
+    for (
+      let timer = earliest(this.arena, KEY_TIMERS);
+      timer !== 0 && missing > 0;
+      timer = following(this.arena, timer)
+    ) {
       const key = ownerOf(this.arena, timer) as Entry;
       if (key !== kept) missing -= this.keyspace.bytesOf(key);
     }

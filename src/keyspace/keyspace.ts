@@ -133,7 +133,11 @@ export class Keyspace extends KeyspaceReader implements HashHost {
     let key = found;
     const flags = flagsOf(arena, key);
     if (deadline !== 0 && (flags & TIMED) === 0) {
-      key = this.reserve(blockBytes(entryLength(flags | TIMED, nameLength(arena, key), valueLength(arena, key))), key, 0);
+      key = this.reserve(
+        blockBytes(entryLength(flags | TIMED, nameLength(arena, key), valueLength(arena, key))),
+        key,
+        0,
+      );
       key = this.reshape(key, flagsOf(arena, key) | TIMED, valueLength(arena, key));
     }
     this.schedule(key, deadline);

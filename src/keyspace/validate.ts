@@ -1,4 +1,14 @@
-import { type Entry, entryDeadline, flagsOf, hashOf, PROMOTED, valueAt, valueLength, WATCHED, watchAt } from '../dict/entry.js';
+import {
+  type Entry,
+  entryDeadline,
+  flagsOf,
+  hashOf,
+  PROMOTED,
+  valueAt,
+  valueLength,
+  WATCHED,
+  watchAt,
+} from '../dict/entry.js';
 import { type Dict, ENTRY_BYTES, SALT, TIMERS } from '../dict/layout.js';
 import { HASHTABLE, kindOf, STRING } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
@@ -24,7 +34,8 @@ export function validate(keyspace: Keyspace): void {
   const window = new Set(eviction.window.validate());
   const main = new Set(eviction.main.validate());
   const resizing = new Set(backlog.rehashing.validate().concat(backlog.deferred.validate()));
-  const checkListed = (dict: Dict): void => expect(resizing.delete(dict) || !keys.isRehashing(dict), 'a rehash is lost');
+  const checkListed = (dict: Dict): void =>
+    expect(resizing.delete(dict) || !keys.isRehashing(dict), 'a rehash is lost');
   expect(timed.size === arena.word(TIMED_KEYS), 'the count of timed keys is wrong');
 
   checkListed(KEYS);

@@ -1,5 +1,5 @@
-import { type MessagePort, type Transferable, Worker } from 'node:worker_threads';
 import * as threads from 'node:worker_threads';
+import { type MessagePort, type Transferable, Worker } from 'node:worker_threads';
 import type { Endpoint } from 'comlink';
 
 /**

@@ -1,0 +1,57 @@
+import { encode } from '../../src/client/arguments.js';
+import { asExactText } from '../../src/client/decode.js';
+import { userError } from '../../src/client/errors.js';
+import { METHODS } from '../../src/client/methods.js';
+import { Engine, runCommand } from '../../src/commands/engine.js';
+import { Reply, ReplyReader } from '../../src/commands/reply.js';
+import { Request } from '../../src/commands/request.js';
+import { Router } from '../../src/commands/router.js';
+import { DEFAULT_ENGINE_OPTIONS } from '../../src/keyspace/settings.js';
+import { createShardBuffers, ShardMemory } from '../../src/keyspace/shard-memory.js';
+import { validate } from '../../src/keyspace/validate.js';
+import { ShardGauge } from '../../src/stats/stats.js';
+
+/** One shard on this thread, with a fixed seed and a clock that moves only when `clock.ms` is set. */
+export function openEngine({ maxBytes = 16 * 2 ** 20, seed = 1, ...options } = {}) {
+  const shard = { index: 0, shardCount: 1, seed: [seed, 2], maxBytes };
+  const buffers = createShardBuffers(shard, { ...DEFAULT_ENGINE_OPTIONS, ...options });
+  const memory = new ShardMemory(buffers);
+  const clock = { ms: 1_800_000_000_000 };
+  const engine = new Engine(memory, () => clock.ms, {}, seed);
+  const router = new Router(buffers.seed, 1);
+  const gauge = new ShardGauge(buffers);
+  const request = new Request();
+  const reply = new Reply();
+
+  const run = (args, execute) => {
+    try {
+      router.route(encode(METHODS.get('call'), args, request), request);
+    } catch (thrown) {
+      throw userError(thrown);
+    }
+    reply.clear();
+    execute();
+    return asExactText(new ReplyReader(reply));
+  };
+
+  return {
+    engine,
+    memory,
+    clock,
+    keyspace: engine.keyspace,
+    /** Runs a command as the owner. */
+    call: (...args) => run(args, () => engine.execute(request, reply)),
+    /** Runs a read command through another `KeyspaceReader`. */
+    read: (reader, ...args) =>
+      run(args, () => {
+        reader.tick();
+        runCommand(reader, request, reply);
+      }),
+    /** Does all the background work that is due. */
+    settle() {
+      while (engine.step());
+    },
+    stats: () => gauge.read(),
+    validate: () => validate(engine.keyspace),
+  };
+}
