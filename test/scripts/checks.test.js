@@ -1,0 +1,62 @@
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+
+/** Runs a script on a new folder that holds `files`. */
+function runOn(script, files) {
+  const folder = mkdtempSync(join(tmpdir(), 'shardict-check-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+  return spawnSync(process.execPath, [`scripts/${script}.mjs`, folder], { encoding: 'utf8' });
+}
+
+describe('the check of layers', () => {
+  test('allows lower layers, the same layer and other packages', () => {
+    const text = "import '../../memory/arena.js';\nimport { a } from '../a.js';\nimport fs from 'node:fs';";
+    const files = { 'dict/deep/b.ts': text, 'index.ts': "export { c } from './cli/c.js';" };
+    expect(runOn('check-layers', files)).toMatchObject({ status: 0, stderr: '' });
+  });
+
+  test.each([
+    "import { a } from '../client/a.js';",
+    "import type { A } from '../hash/a.js';",
+    "export { a } from '../hash/a.js';",
+    "await import('../cli/a.js');",
+    "import '../index.js';",
+    "import { a } from 'shardict';",
+    "import { a } from '#report';",
+  ])('refuses %s in dict', (line) => {
+    const { status, stderr } = runOn('check-layers', { 'dict/b.ts': `\n${line}` });
+    expect(stderr).toMatch(/^dict.b\.ts:2: dict may not import/);
+    expect(status).toBe(1);
+  });
+
+  test('refuses a folder that it does not know, and an empty tree', () => {
+    expect(runOn('check-layers', { 'misc/a.ts': '' })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("'misc' has no place"),
+    });
+    expect(runOn('check-layers', {}).status).toBe(1);
+  });
+});
+
+describe("the tally of CI's steps", () => {
+  const report = (numPassedTests, numFailedTests, numTotalTests) =>
+    JSON.stringify({ numPassedTests, numFailedTests, numTotalTests });
+
+  test.each([
+    ['6 passed, 0 failed, 2 skipped', 0, { 'lint.status': '0', 'a.status': '0', 'a.json': report(5, 0, 7) }],
+    ['5 passed, 3 failed', 1, { 'lint.status': '1', 'a.status': '1', 'a.json': report(5, 2, 7) }],
+    ['7 passed, 1 failed', 1, { 'crashed.status': '1', 'crashed.json': report(7, 0, 7) }],
+    ['0 passed, 0 failed', 1, {}],
+  ])('ends with "%s" and exits with %i', (line, status, files) => {
+    const result = runOn('tally', files);
+    expect(result.stdout.trimEnd().split('\n').at(-1)).toBe(line);
+    expect(result.status).toBe(status);
+  });
+});
