@@ -91,12 +91,10 @@ function scenarioSection(name: ScenarioName, { results, options }: Report) {
       formatY,
       band: snapshots ? { from: options.seconds, label: 'snapshots' } : undefined,
     });
-  const bars = (title: string, figure: keyof Figures, format: (value: number) => string) =>
-    barChart({ title, bars: runs.map((run) => ({ ...run, value: run.result[figure] })), format });
-  const during = snapshots ? ' during snapshots' : '';
+  const bars = runs.map((run) => ({ ...run, value: run.result.requestsPerSecond }));
   return html`<h2>${name}</h2><p>${summary}</p>
-    ${charts([bars(`Requests a second${during}`, 'requestsPerSecond', count), bars(`p99${during}`, 'p99Ms', duration)])}
     ${charts([
+      barChart({ title: `Requests a second${snapshots ? ' during snapshots' : ''}`, bars, format: count }),
       overTime('Requests a second over time', 'requestsPerSecond', compact),
       overTime('p99 over time', 'p99Ms', duration),
     ])}`;

@@ -11,6 +11,7 @@ interface Subcommand {
 
 const subcommands = new Map<string, Subcommand>([
   ['inspect', { summary: 'check an RDB file and describe its keys', load: () => import('./inspect.js') }],
+  ['simulate', { summary: 'show what a snapshot costs under each resize policy', load: () => import('./simulate.js') }],
 ]);
 
 const EXIT_FAILURE = 1;

@@ -9,6 +9,8 @@ export interface Series {
   points: readonly Point[];
   /** Which of the page's colours, counted from 0. By default, the series' place in its chart. */
   colour?: number;
+  /** Lets a line underneath show through. */
+  dashed?: boolean;
 }
 
 export interface LineChart {
@@ -32,8 +34,8 @@ export interface BarChart {
   format: Format;
 }
 
-const WIDTH = 520;
-const HEIGHT = 210;
+const WIDTH = 440;
+const HEIGHT = 200;
 const PLOT = { left: 64, right: WIDTH - 22, top: 10, bottom: HEIGHT - 24 };
 const COLOURS = 8;
 
@@ -111,7 +113,7 @@ export function lineChart({ title, note, series, formatX, formatY, rangeX, reach
   // Drawn last to first, so that where lines coincide the first one shows.
   const lines = series
     .map(
-      (line, index) => html`<path class="line ${colourClass(line.colour ?? index)}"
+      (line, index) => html`<path class="line ${line.dashed ? 'dashed ' : ''}${colourClass(line.colour ?? index)}"
         d="${outline(line.points, toX, toY)}"><title>${line.name}</title></path>`,
     )
     .reverse();

@@ -33,10 +33,11 @@ figure, .tile, .table { margin: 0; background: var(--card); border: 1px solid va
 .tile h3 { color: var(--faint); font-size: 13px; font-weight: 400 }
 .tile b { display: block; font-size: 24px }
 .tile p, figcaption p, .legend { font-size: 12px }
-figure { display: flex; flex-direction: column } figcaption { flex: 1; margin-bottom: 8px }
+figure { display: flex; flex-direction: column } figcaption { margin-bottom: 8px }
 svg { display: block; width: 100% } svg text { fill: var(--faint); font-size: 13px }
 .rule { stroke: var(--rule) } .band { fill: var(--faint); opacity: .1 }
 .line { fill: none; stroke: var(--colour); stroke-width: 2.4; stroke-linecap: round; stroke-linejoin: round }
+.dashed { stroke-dasharray: 6 7 }
 .legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin-top: 6px; color: var(--faint) }
 .swatch::before {
   content: ""; display: inline-block; width: 9px; height: 9px; margin-right: 6px; border-radius: 50%;
@@ -45,7 +46,7 @@ svg { display: block; width: 100% } svg text { fill: var(--faint); font-size: 13
 .meter { display: inline-block; width: 56px; height: 7px; border-radius: 4px; background: var(--rule); overflow: hidden }
 .meter span { display: block; height: 100%; background: var(--colour) }
 td .meter { margin: 0 0 1px 8px }
-.bars { display: grid; grid-template-columns: auto 1fr auto; align-items: center; gap: 8px 12px }
+.bars { flex: 1; align-content: space-evenly; display: grid; grid-template-columns: auto 1fr auto; align-items: center; gap: 8px 12px }
 .bars .meter { width: auto; height: 16px } .bars b { text-align: right }
 .table { margin-top: 12px; overflow-x: auto }
 table { width: 100%; border-collapse: collapse; white-space: nowrap }

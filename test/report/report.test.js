@@ -31,8 +31,8 @@ test('an axis runs in round steps from zero to past the highest point', () => {
 });
 
 test('a line runs from corner to corner, and breaks where a figure is missing', () => {
-  expect(pathOf(chartOf([0, 5]))).toBe('M64 186h0L498 10');
-  expect(pathOf(chartOf([0, Number.NaN, 5]))).toBe('M64 186h0M498 10h0');
+  expect(pathOf(chartOf([0, 5]))).toBe('M64 176h0L418 10');
+  expect(pathOf(chartOf([0, Number.NaN, 5]))).toBe('M64 176h0M418 10h0');
 });
 
 test.each([[[]], [[0]], [[0, 0]], [[Number.NaN]], [[Number.POSITIVE_INFINITY, 1]]])('%j can be drawn', (values) => {

@@ -1,13 +1,12 @@
 import { createHash } from 'node:crypto';
+import { PAGE_BYTES } from '../../memory/pages.js';
 import { type LineChart, lineChart, meter, type Series, swatch } from '../../report/chart.js';
 import { bytes, compact, count, decimal, percent } from '../../report/format.js';
 import { type Html, html } from '../../report/html.js';
 import { badge, charts, page, type Tone, tiles } from '../../report/page.js';
 import { htmlTable } from '../../report/table.js';
+import type { ShardStats, Stats, Totals } from '../../stats/stats.js';
 import { type Reading, WINDOW_MS } from './history.js';
-import type { ShardStats, Stats, Totals } from './readings.js';
-
-const PAGE_BYTES = 4096;
 
 // The page asks for its own address again, so it works under any prefix and behind any proxy.
 const SCRIPT = `

@@ -1,4 +1,4 @@
-import type { Stats, Totals } from './readings.js';
+import type { Stats, Totals } from '../../stats/stats.js';
 
 export const WINDOW_MS = 60_000;
 

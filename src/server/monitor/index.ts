@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Stats } from '../../stats/stats.js';
 import { DASHBOARD_POLICY, renderDashboard } from './dashboard.js';
 import { History } from './history.js';
 import { METRICS_TYPE, renderMetrics } from './metrics.js';
-import type { Stats } from './readings.js';
 
 function send(response: ServerResponse, status: number, body: string, headers: Record<string, string> = {}): void {
   response.writeHead(status, {

@@ -1,4 +1,4 @@
-import type { ShardStats, Stats } from './readings.js';
+import type { ShardStats, Stats } from '../../stats/stats.js';
 
 export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
@@ -7,6 +7,7 @@ type Figure = Exclude<keyof ShardStats, 'resizePolicy'>;
 /** A name that ends in `_total` is a counter; the others are gauges. */
 const METRICS: Record<Figure, [name: string, help: string]> = {
   keys: ['keys', 'Keys held.'],
+  keysWithTtl: ['keys_with_ttl', 'Keys with a TTL of their own.'],
   usedBytes: ['memory_used_bytes', 'Memory in use.'],
   maxBytes: ['memory_max_bytes', "The shard's share of maxMemory."],
   commands: ['commands_total', "Commands run by the shard's worker."],
@@ -20,7 +21,7 @@ const METRICS: Record<Figure, [name: string, help: string]> = {
   rehashing: ['rehashing', '1 while the keyspace moves to a new table.'],
   rehashProgress: ['rehash_progress_ratio', "How far the keyspace's rehash has come, from 0 to 1."],
   rehashingDicts: ['rehashing_dicts', 'Tables being rehashed, those of large hashes included.'],
-  deferredResizes: ['deferred_resizes', 'Resizes that the resize policy has put off.'],
+  deferredResizes: ['deferred_resizes', 'Tables whose resize the policy holds back.'],
   copiedPages: ['copied_pages', 'Pages copied for the current snapshot.'],
   rehashCopiedPages: ['rehash_copied_pages', 'Pages copied for the current snapshot because of rehashing.'],
   workerRestarts: ['worker_restarts_total', "Times the shard's worker was replaced."],
