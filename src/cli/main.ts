@@ -10,6 +10,7 @@ interface Subcommand {
 }
 
 const subcommands = new Map<string, Subcommand>([
+  ['serve', { summary: 'serve a store to Redis clients', load: () => import('./serve.js') }],
   ['inspect', { summary: 'check an RDB file and describe its keys', load: () => import('./inspect.js') }],
   ['simulate', { summary: 'show what a snapshot costs under each resize policy', load: () => import('./simulate.js') }],
 ]);

@@ -1,1 +1,3 @@
 export { monitor } from './monitor/index.js';
+export type { ServeOptions } from './options.js';
+export { type Server, serve } from './serve.js';

@@ -3,6 +3,7 @@ import { NO_BYTES } from './words.js';
 
 const CR = 0x0d;
 const LF = 0x0a;
+const SPACE = 0x20;
 const ZERO = 0x30;
 const DOLLAR = 0x24;
 const COLON = 0x3a;
@@ -19,6 +20,9 @@ const MAX_LOOP_BYTES = 48;
 
 export type Protocol = 2 | 3;
 
+/** A reply built in JavaScript. An object is a map, and a Set is a set of simple strings. */
+export type Value = null | number | string | Set<string> | Value[] | { [name: string]: Value };
+
 /** A growing buffer of replies. Text is written as Latin-1, which gives back the bytes that `Words.text` read. */
 export class Writer {
   protocol: Protocol = 2;
@@ -34,8 +38,8 @@ export class Writer {
     this.line(`-${message.replace(/[\r\n]/g, ' ')}`);
   }
 
-  integer(value: number | bigint): void {
-    if (typeof value === 'number' && value >= 0 && value <= 0x7fffffff) this.header(COLON, value);
+  integer(value: number): void {
+    if (value >= 0 && value <= 0x7fffffff) this.header(COLON, value);
     else this.line(`:${value}`);
   }
 
@@ -49,6 +53,19 @@ export class Writer {
     this.raw(source, start, end);
     this.bytes[this.length++] = CR;
     this.bytes[this.length++] = LF;
+  }
+
+  /** A reply of one line, whose line breaks become spaces as in `error`. */
+  simple(type: number, source: Uint8Array, start: number, end: number): void {
+    this.reserve(end - start + 3);
+    const { bytes } = this;
+    let to = this.length;
+    bytes[to++] = type;
+    for (let from = start; from < end; from++)
+      bytes[to++] = source[from] === CR || source[from] === LF ? SPACE : source[from];
+    bytes[to++] = CR;
+    bytes[to++] = LF;
+    this.length = to;
   }
 
   /** A bulk string. */
@@ -74,6 +91,25 @@ export class Writer {
   map(pairs: number): void {
     if (this.protocol === 3) this.header(PERCENT, pairs);
     else this.header(STAR, 2 * pairs);
+  }
+
+  value(value: Value): void {
+    if (value === null) {
+      this.null();
+    } else if (typeof value === 'number') {
+      this.integer(value);
+    } else if (typeof value === 'string') {
+      this.text(value);
+    } else if (value instanceof Set) {
+      this.set(value.size);
+      for (const member of value) this.status(member);
+    } else if (Array.isArray(value)) {
+      this.array(value.length);
+      for (const item of value) this.value(item);
+    } else {
+      this.map(Object.keys(value).length);
+      for (const item of Object.entries(value).flat()) this.value(item);
+    }
   }
 
   /** Appends bytes that are RESP already. */

@@ -1,0 +1,69 @@
+// `shardict serve`: a store of its own behind the Redis protocol, until a signal ends it.
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { createStore } from '../index.js';
+import { addressToBind, behindPassword, isLoopback, Password } from '../server/access.js';
+import { monitor, serve } from '../server/index.js';
+import { listenOnPort } from '../server/listen.js';
+import { readOptions, type Settings } from '../server/options.js';
+import { HELP, readFlags } from './serve-flags.js';
+import { printable, UsageError } from './usage.js';
+
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+
+function readPassword(file: string | undefined): string | undefined {
+  const password =
+    file === undefined ? process.env.SHARDICT_PASSWORD : readFileSync(file, 'utf8').replace(/\r?\n$/, '');
+  // A secret that failed to arrive must not leave the server open.
+  if (password === '') throw new UsageError(`the password in ${file ?? 'SHARDICT_PASSWORD'} is empty`);
+  return password;
+}
+
+/** Resolves at the first signal. A second one has its default effect, and ends the process at once. */
+function nextSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    const stop = (signal: string): void => {
+      for (const name of SIGNALS) process.off(name, stop);
+      resolve(signal);
+    };
+    for (const name of SIGNALS) process.on(name, stop);
+  });
+}
+
+export async function run(argv: string[]): Promise<void> {
+  const flags = readFlags(argv);
+  if (flags.help) return console.log(HELP);
+
+  // Whatever can be refused is refused before a snapshot is loaded, which may take a while.
+  const options = { ...flags.server, password: readPassword(flags.passwordFile) };
+  let settings: Settings;
+  let address: string;
+  try {
+    settings = readOptions(options);
+    address = await addressToBind(settings.host, settings.password);
+  } catch (error) {
+    const { message } = error as Error;
+    const hint = message.endsWith('needs a password') ? ': set SHARDICT_PASSWORD, or give --password-file' : '';
+    throw new UsageError(message + hint);
+  }
+
+  const store = await createStore(flags.store).catch((error: Error) => {
+    throw error instanceof TypeError || error instanceof RangeError ? new UsageError(error.message) : error;
+  });
+  const signal = nextSignal();
+  const { password } = settings;
+  const exposed = password !== undefined && !isLoopback(address);
+  const http = createServer(exposed ? behindPassword(new Password(password), monitor(store)) : monitor(store));
+  const site = flags.httpPort === undefined ? undefined : await listenOnPort(http, address, flags.httpPort);
+  try {
+    const server = await serve(store, options);
+    console.log(`Listening on ${printable(server.url)}${site ? `\nMonitoring on http://${site.authority}/` : ''}`);
+    console.log(`Stopping on ${await signal}`);
+    await server.close();
+  } finally {
+    http.close().closeAllConnections();
+  }
+  // Not after a failed start: the port may belong to a live server, whose snapshot ours would replace.
+  await store.close();
+  if (flags.store.snapshotFile) console.log(`Saved ${printable(flags.store.snapshotFile)}`);
+}

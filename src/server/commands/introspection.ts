@@ -1,0 +1,103 @@
+// COMMAND, from the same records that dispatch uses.
+import { Glob } from '../../commands/glob.js';
+import { type Entry, findSubcommand, fitsArity, type Table } from '../table.js';
+import type { Words } from '../words.js';
+import type { Value, Writer } from '../writer.js';
+import { help } from './help.js';
+
+const MAX_PATTERN_BYTES = 1024;
+const FLAGS = { read: 'readonly', write: 'write', admin: 'admin' };
+
+/** The first key's position, the last's (-1 for the last word) and the step between them. */
+function keyRange({ stored }: Entry): [number, number, number] {
+  if (!stored || stored.keys === 'none') return [0, 0, 0];
+  return [stored.nameWords, stored.keys === 'first' ? stored.nameWords : -1, stored.keys === 'pairs' ? 2 : 1];
+}
+
+function describe(entry: Entry): Value {
+  const { name, arity, stored, subcommands = [] } = entry;
+  const flags = new Set(stored ? [FLAGS[stored.access]] : entry.beforeAuth ? ['no_auth'] : []);
+  const categories = new Set(stored ? [`@${stored.access}`] : []);
+  const none = new Set<string>();
+  return [name, arity, flags, ...keyRange(entry), categories, none, none, subcommands.map(describe)];
+}
+
+/** Only what redis-cli needs in order to complete a command's name. */
+function document({ name, stored, subcommands }: Entry): Value {
+  const summary = `${name.replace('|', ' ').toUpperCase()}, as in Redis 8.`;
+  return { summary, group: stored ? 'generic' : 'server', ...(subcommands && { subcommands: documents(subcommands) }) };
+}
+
+const documents = (entries: Entry[]): Value =>
+  Object.fromEntries(entries.map((entry) => [entry.name, document(entry)]));
+
+/** The commands named from the third word on, or all of them if none is. */
+function named(table: Table, words: Words): (Entry | undefined)[] {
+  if (words.count === 2) return table.entries;
+  const everything = table.entries.flatMap(withSubcommands);
+  return Array.from({ length: words.count - 2 }, (_, i) => everything.find(({ name }) => words.is(i + 2, name)));
+}
+
+const withSubcommands = (entry: Entry): Entry[] => [entry, ...(entry.subcommands ?? [])];
+
+function list(table: Table, words: Words, reply: Writer): void {
+  const filtered = words.count === 5 && words.is(2, 'filterby') && words.is(3, 'pattern');
+  const glob = new Glob(Buffer.from(filtered ? words.text(4, MAX_PATTERN_BYTES).toLowerCase() : '*', 'latin1'));
+  const names = table.entries.flatMap(withSubcommands).map(({ name }) => name);
+  if (filtered || words.count === 2)
+    reply.value(names.filter((name) => glob.matches(Buffer.from(name), 0, name.length)));
+  else reply.error('ERR syntax error');
+}
+
+function getKeys(table: Table, words: Words, reply: Writer): void {
+  const command = table.find(words, 2);
+  const entry = command?.subcommands && words.count > 3 ? findSubcommand(command, words, 3) : command;
+  const [first, last, step] = entry ? keyRange(entry) : [];
+  if (!entry) {
+    reply.error('ERR Invalid command specified');
+  } else if (!first || !last || !step) {
+    reply.error('ERR The command has no key arguments');
+  } else if (!fitsArity(entry, words.count - 2)) {
+    reply.error('ERR Invalid number of arguments specified for command');
+  } else {
+    const end = last < 0 ? words.count : last + 3;
+    reply.array(Math.ceil((end - first - 2) / step));
+    for (let at = first + 2; at < end; at += step) reply.bulk(words.bytes, words.start(at), words.end(at));
+  }
+}
+
+const subcommands: Entry[] = [
+  { name: 'command|count', arity: 2, run: ({ instance }, _, reply) => reply.integer(instance.table.entries.length) },
+  { name: 'command|list', arity: -2, run: ({ instance }, words, reply) => list(instance.table, words, reply) },
+  { name: 'command|getkeys', arity: -3, run: ({ instance }, words, reply) => getKeys(instance.table, words, reply) },
+  {
+    name: 'command|info',
+    arity: -2,
+    run: ({ instance }, words, reply) =>
+      reply.value(named(instance.table, words).map((entry) => (entry ? describe(entry) : null))),
+  },
+  {
+    name: 'command|docs',
+    arity: -2,
+    run({ instance }, words, reply) {
+      const found = named(instance.table, words).filter((entry) => entry !== undefined);
+      reply.value(documents(found));
+    },
+  },
+  help('command', [
+    'COUNT',
+    'INFO [<name> ...]',
+    'DOCS [<name> ...]',
+    'LIST [FILTERBY PATTERN <pattern>]',
+    'GETKEYS <command>',
+  ]),
+];
+
+export const introspectionCommands: Entry[] = [
+  {
+    name: 'command',
+    arity: -1,
+    subcommands,
+    run: ({ instance }, _, reply) => reply.value(instance.table.entries.map(describe)),
+  },
+];

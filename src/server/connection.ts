@@ -1,0 +1,146 @@
+// One client's socket: when to read, when to run commands, when to write and when to hang up.
+import type { Socket } from 'node:net';
+import type { Instance } from './instance.js';
+import { HttpError, Parser, ProtocolError, UNAUTHENTICATED } from './parser.js';
+import { Replies } from './replies.js';
+import { Session } from './session.js';
+
+/** Commands that one connection may have under way, which keeps it from crowding out the others. */
+const MAX_BATCH_COMMANDS = 256;
+/** A batch takes no more commands once its replies are worth sending. */
+const MAX_BATCH_BYTES = 64 * 1024;
+/** How far reading may run ahead of commands that have to wait. */
+const READ_AHEAD_BYTES = 128 * 1024;
+const UNAUTHENTICATED_OUTPUT_BYTES = 16 * 1024;
+/** The size of a reply is known only when it comes, so a batch can overshoot the output limit; but not by more. */
+const MAX_OVERSHOOT_BYTES = 512 * 2 ** 20;
+const LINGER_MS = 1000;
+
+const resolved = Promise.resolve();
+
+/** Sends `last`, then closes. Closing with input unread would reset the connection and could lose those bytes. */
+export function hangUp(socket: Socket, last: string | Uint8Array): void {
+  socket.resume().end(last, () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
+}
+
+export class Connection {
+  /** At the output limit, so that its commands wait. */
+  stalled = false;
+  private readonly parser = new Parser(UNAUTHENTICATED);
+  private readonly replies = new Replies();
+  private readonly session: Session;
+  /** No more input will be taken; what has arrived still runs. */
+  private draining = false;
+  private pumping = false;
+  private paused = false;
+  private readonly wake = (): void => this.pump();
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly instance: Instance,
+  ) {
+    this.session = new Session(instance, this.replies, () => this.afterReply());
+    socket.on('data', (chunk: Buffer) => {
+      if (this.draining) return;
+      this.parser.push(chunk);
+      this.pump();
+    });
+    socket.on('end', () => this.drain());
+    socket.on('timeout', () => this.dropForOutput());
+  }
+
+  /** Answers the commands that have arrived, then closes. */
+  drain(): void {
+    this.draining = true;
+    this.pump();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  private get unreadBytes(): number {
+    return this.replies.writer.length + this.socket.writableLength;
+  }
+
+  private afterReply(): void {
+    const { writer } = this.replies;
+    if (writer.length > this.instance.settings.maxOutputBytes + MAX_OVERSHOOT_BYTES) this.dropForOutput();
+    if (this.socket.destroyed) writer.clear(false);
+    // The store is in the middle of delivering replies, and must not be given commands until that is over.
+    else if (this.replies.pending === 0 && !this.pumping) resolved.then(this.wake);
+  }
+
+  /** Does all that can be done now. Input, the last reply of a batch and a finished write each call it again. */
+  private pump(): void {
+    const { replies, session, socket } = this;
+    if (this.pumping || !socket.writable) return;
+    this.pumping = true;
+    let starved = false;
+    while (replies.pending === 0) {
+      replies.seal();
+      if (session.quitting || (starved && this.draining)) {
+        this.finish();
+        return;
+      }
+      this.flush();
+      if (starved || this.checkStalled()) break;
+      starved = this.runBatch();
+    }
+    this.pumping = false;
+    const pause = !starved && this.parser.bufferedBytes > READ_AHEAD_BYTES;
+    if (pause && !this.paused) socket.pause();
+    else if (this.paused && !pause) socket.resume();
+    this.paused = pause;
+  }
+
+  /** Starts commands until the batch is full, and returns whether it was the input that ran out. */
+  private runBatch(): boolean {
+    const { parser, replies, session } = this;
+    const fullAt = replies.writer.length + MAX_BATCH_BYTES;
+    try {
+      let more = session.resume();
+      while (more && replies.issued < MAX_BATCH_COMMANDS && replies.writer.length < fullAt) {
+        parser.limits = session.authenticated ? this.instance.settings : UNAUTHENTICATED;
+        if (!parser.next()) return true;
+        more = session.run(parser.words);
+      }
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.instance.counters.protocolErrors++;
+      if (!(error instanceof HttpError)) session.refuse(`ERR Protocol error: ${error.message}`);
+      session.quitting = true;
+    }
+    return false;
+  }
+
+  /** One write is under way at a time; replies gather behind it, and go out together. */
+  private flush(): void {
+    const { socket } = this;
+    const { writer } = this.replies;
+    if (writer.length === 0 || socket.writableLength > 0) return;
+    socket.write(writer.bytes.subarray(0, writer.length), this.wake);
+    writer.clear(socket.writableLength > 0);
+  }
+
+  private checkStalled(): boolean {
+    const { maxOutputBytes, outputTimeoutMs } = this.instance.settings;
+    const stalled = this.unreadBytes >= (this.session.authenticated ? maxOutputBytes : UNAUTHENTICATED_OUTPUT_BYTES);
+    // The socket's timer starts again whenever part of a write gets through, so a slow reader is not dropped.
+    if (stalled !== this.stalled) this.socket.setTimeout(stalled ? outputTimeoutMs : 0);
+    this.stalled = stalled;
+    return stalled;
+  }
+
+  private finish(): void {
+    const { writer } = this.replies;
+    this.draining = true;
+    this.socket.setTimeout(this.instance.settings.outputTimeoutMs);
+    hangUp(this.socket, writer.bytes.subarray(0, writer.length));
+  }
+
+  private dropForOutput(): void {
+    if (!this.socket.destroyed && this.unreadBytes > 0) this.instance.counters.outputDisconnections++;
+    this.socket.destroy();
+  }
+}

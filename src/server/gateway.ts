@@ -1,0 +1,89 @@
+// The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
+import { type AttachedStore, connectionOf } from '../client/client.js';
+import { Transaction } from '../client/transaction.js';
+import type { Command } from '../commands/command.js';
+import type { ReplyReader } from '../commands/reply.js';
+import type { Request } from '../commands/request.js';
+import { COMMANDS } from '../commands/table.js';
+import { help } from './commands/help.js';
+import type { Queued } from './commands/transaction.js';
+import type { Session } from './session.js';
+import type { Entry } from './table.js';
+import { transcode } from './transcode.js';
+import type { Words } from './words.js';
+
+const ignore = (): void => {};
+
+/** The store's commands, with its subcommands gathered under their first word. */
+export function storeEntries(): Entry[] {
+  const entries: Entry[] = [];
+  const containers = new Map<string, Entry[]>();
+  for (const stored of COMMANDS.filter(({ internal }) => !internal)) {
+    const entry = { name: stored.name, arity: stored.arity, stored, alone: stored.keys === 'none' };
+    const [first] = stored.name.split('|');
+    if (stored.nameWords === 1) entries.push(entry);
+    else containers.set(first, [...(containers.get(first) ?? []), entry]);
+  }
+  for (const [name, subcommands] of containers) {
+    const forms = subcommands.map((subcommand) => subcommand.name.slice(name.length + 1).toUpperCase());
+    entries.push({ name, arity: -2, subcommands: [...subcommands, help(name, forms)] });
+  }
+  return entries;
+}
+
+function fill(request: Request, command: Command, words: Words): Request {
+  request.begin(command.id);
+  for (let i = command.nameWords; i < words.count; i++) {
+    const start = words.start(i);
+    request.addBytes(words.bytes, start, words.end(i) - start);
+  }
+  return request;
+}
+
+/** Runs a command and answers `ticket`: at once for a direct read or a refusal, otherwise when its shard has. */
+export function runStored(session: Session, command: Command, words: Words, ticket: number): void {
+  let reader: ReplyReader | undefined;
+  try {
+    const connection = connectionOf(session.instance.store);
+    const request = fill(connection.request, command, words);
+    const shard = connection.route(command, request);
+    reader = connection.readDirectly(command, request, shard);
+    if (reader === undefined) {
+      const { succeed, fail } = session.callbacksFor(ticket);
+      connection.send(command, request, shard, succeed, ignore, fail);
+      return;
+    }
+  } catch (error) {
+    session.fail(ticket, error as Error);
+    return;
+  }
+  transcode(reader, session.writer);
+  session.answer(ticket);
+}
+
+/**
+ * Runs commands as one transaction. `succeed` gets a reader that is at the first of their replies, or else `fail`
+ * gets the reason.
+ */
+export function runTransaction(
+  store: AttachedStore,
+  commands: Queued[],
+  succeed: (reader: ReplyReader) => void,
+  fail: (error: Error) => void,
+): void {
+  try {
+    const connection = connectionOf(store);
+    const transaction = new Transaction(connection.router);
+    for (const { entry, words } of commands) {
+      const command = entry.stored as Command;
+      transaction.add(command, fill(connection.request, command, words));
+    }
+    const decode = (reader: ReplyReader): void => {
+      reader.next();
+      succeed(reader);
+    };
+    connection.send(undefined, transaction.request, transaction.shard, decode, ignore, fail);
+  } catch (error) {
+    fail(error as Error);
+  }
+}

@@ -1,0 +1,48 @@
+import { randomBytes } from 'node:crypto';
+import type { AttachedStore } from '../client/client.js';
+import { Password } from './access.js';
+import { connectionCommands } from './commands/connection.js';
+import { infoCommands } from './commands/info.js';
+import { introspectionCommands } from './commands/introspection.js';
+import { transactionCommands } from './commands/transaction.js';
+import type { Connection } from './connection.js';
+import { storeEntries } from './gateway.js';
+import type { Settings } from './options.js';
+import { Table } from './table.js';
+
+/** What the connections of one server share. */
+export class Instance {
+  readonly table: Table;
+  readonly password: Password | undefined;
+  readonly connections = new Set<Connection>();
+  readonly runId = randomBytes(20).toString('hex');
+  readonly startMs = performance.now();
+  readonly counters = {
+    connections: 0,
+    rejectedConnections: 0,
+    commands: 0,
+    protocolErrors: 0,
+    outputDisconnections: 0,
+  };
+  port: number | undefined;
+  lastClientId = 0;
+
+  constructor(
+    readonly store: AttachedStore,
+    readonly settings: Settings,
+  ) {
+    this.password = settings.password === undefined ? undefined : new Password(settings.password);
+    this.table = new Table([
+      ...storeEntries(),
+      ...connectionCommands,
+      ...transactionCommands,
+      ...introspectionCommands,
+      ...infoCommands,
+    ]);
+  }
+
+  /** The server's part of CONFIG RESETSTAT. */
+  resetCounters(): void {
+    for (const name of Object.keys(this.counters) as (keyof Instance['counters'])[]) this.counters[name] = 0;
+  }
+}

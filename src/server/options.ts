@@ -1,0 +1,84 @@
+import type { RequestLimits } from './parser.js';
+
+export interface ServeOptions {
+  /** 6379 unless given; 0 picks a free one. */
+  port?: number;
+  /** 127.0.0.1 unless given. Anything but loopback needs a `password`. */
+  host?: string;
+  /** Listen on this Unix socket instead of TCP. Only its owner may connect. */
+  path?: string;
+  /** What clients must give to AUTH or HELLO. */
+  password?: string;
+  /** Lets clients run DEBUG, which can stall or kill a shard. */
+  enableDebugCommand?: boolean;
+  /** 10,000 unless given. */
+  maxConnections?: number;
+  /** Words in one command, or in all those of a transaction; 1,048,576 unless given. */
+  maxArguments?: number;
+  /** Bytes in one word; 64 MiB unless given. */
+  maxBulkBytes?: number;
+  /** Bytes in one command, or in all those of a transaction; twice `maxBulkBytes`, and 1 MiB or more, unless given. */
+  maxRequestBytes?: number;
+  /** Unread replies at which a client's further commands wait; 32 MiB unless given. */
+  maxOutputBytes?: number;
+  /** How long a client at that limit may read nothing before it is dropped; 10 s unless given. */
+  outputTimeoutMs?: number;
+}
+
+export interface Limits extends RequestLimits {
+  maxConnections: number;
+  maxOutputBytes: number;
+  outputTimeoutMs: number;
+}
+
+export interface Settings extends Limits {
+  port: number;
+  host: string;
+  path: string | undefined;
+  password: string | undefined;
+  enableDebugCommand: boolean;
+}
+
+const MIB = 2 ** 20;
+const MAX_PASSWORD_BYTES = 1024;
+/** The shortest `sun_path` of the platforms that Node runs on. Past it the system would cut the name short. */
+const MAX_PATH_BYTES = 103;
+
+/** Fills in the defaults. Throws a TypeError or RangeError that names the option, for a misspelt one too. */
+export function readOptions(options: ServeOptions): Settings {
+  if (typeof options !== 'object' || options === null) throw new TypeError('the options of serve() must be an object');
+
+  const integer = (name: keyof Limits | 'port', fallback: number, min = 1, max = 1024 * MIB): number => {
+    const value = options[name] ?? fallback;
+    if (Number.isInteger(value) && value >= min && value <= max) return value;
+    throw new RangeError(`${name} must be a whole number from ${min} to ${max}`);
+  };
+  const text = (name: 'host' | 'path' | 'password', maxBytes: number): string | undefined => {
+    const value = options[name];
+    if (value === undefined) return undefined;
+    if (typeof value === 'string' && value !== '' && Buffer.byteLength(value) <= maxBytes) return value;
+    throw new TypeError(`${name} must be a string of 1 to ${maxBytes} bytes`);
+  };
+
+  const maxBulkBytes = integer('maxBulkBytes', 64 * MIB, 1, 512 * MIB);
+  const settings: Settings = {
+    port: integer('port', 6379, 0, 65_535),
+    host: text('host', 255) ?? '127.0.0.1',
+    path: text('path', MAX_PATH_BYTES),
+    password: text('password', MAX_PASSWORD_BYTES),
+    enableDebugCommand: options.enableDebugCommand ?? false,
+    maxConnections: integer('maxConnections', 10_000),
+    maxArguments: integer('maxArguments', MIB),
+    maxBulkBytes,
+    maxRequestBytes: integer('maxRequestBytes', Math.max(MIB, 2 * maxBulkBytes)),
+    maxOutputBytes: integer('maxOutputBytes', 32 * MIB),
+    outputTimeoutMs: integer('outputTimeoutMs', 10_000),
+  };
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(settings, name));
+  if (unknown) throw new TypeError(`serve() has no option '${unknown}'`);
+  if (typeof settings.enableDebugCommand !== 'boolean') throw new TypeError('enableDebugCommand must be a boolean');
+  if (settings.path && (options.port !== undefined || options.host !== undefined)) {
+    throw new TypeError('a Unix socket takes no port or host');
+  }
+  return settings;
+}

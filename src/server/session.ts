@@ -1,0 +1,158 @@
+// What a connection has agreed on, and the checks between a parsed command and its execution.
+
+import type { Command } from '../commands/command.js';
+import type { ReplyReader } from '../commands/reply.js';
+import type { Transaction } from './commands/transaction.js';
+import { runStored } from './gateway.js';
+import type { Instance } from './instance.js';
+import type { Replies } from './replies.js';
+import { type Entry, findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
+import { transcode } from './transcode.js';
+import type { Words } from './words.js';
+import type { Writer } from './writer.js';
+
+const DEBUG_IS_OFF =
+  'ERR DEBUG command not allowed. Start the server with --enable-debug-command, or the option enableDebugCommand.';
+
+interface Callbacks {
+  succeed(reader: ReplyReader): void;
+  fail(error: Error): void;
+}
+
+export class Session {
+  readonly id: number;
+  readonly writer: Writer;
+  name = '';
+  authenticated = false;
+  transaction: Transaction | undefined = undefined;
+  /** No further command runs, and the connection closes after the replies that it is owed. */
+  quitting = false;
+  private readonly callbacks: Callbacks[] = [];
+  private held: { entry: Entry; words: Words } | undefined = undefined;
+
+  constructor(
+    readonly instance: Instance,
+    private readonly replies: Replies,
+    private readonly afterReply: () => void,
+  ) {
+    this.id = ++instance.lastClientId;
+    this.writer = replies.writer;
+    this.reset();
+  }
+
+  /** Goes back to the state of a new connection. */
+  reset(): void {
+    this.name = '';
+    this.authenticated = this.instance.password === undefined;
+    this.transaction = undefined;
+    this.writer.protocol = 2;
+  }
+
+  /** Starts a command. False means that the next must wait until all are answered and `resume` gives true. */
+  run(words: Words): boolean {
+    let entry = this.instance.table.find(words, 0);
+    if (!entry) return this.refuse(unknownCommand(words));
+    if (entry.name === 'debug' && this.authenticated && !this.instance.settings.enableDebugCommand) {
+      return this.refuse(DEBUG_IS_OFF);
+    }
+    if (entry.subcommands && words.count > 1) {
+      const { name } = entry;
+      entry = findSubcommand(entry, words, 1);
+      if (!entry) {
+        return this.refuse(`ERR unknown subcommand '${words.text(1, QUOTED_BYTES)}'. Try ${name.toUpperCase()} HELP.`);
+      }
+    }
+    const objection = this.objectionTo(entry, words);
+    if (objection && entry.name === 'exec') {
+      this.transaction = undefined;
+      return this.refuse(`EXECABORT Transaction discarded because of: ${objection.replace(/^ERR /, '')}`);
+    }
+    if (objection) return this.refuse(objection);
+
+    if (this.transaction && !entry.unqueued) {
+      const problem = this.transaction.queue(entry, words);
+      if (problem) return this.refuse(problem);
+      const ticket = this.replies.ticket();
+      this.writer.status('QUEUED');
+      this.answer(ticket);
+      return true;
+    }
+    return this.execute(entry, words);
+  }
+
+  /** Starts the command that had to wait, if there is one. The result is as for `run`. */
+  resume(): boolean {
+    const { held } = this;
+    this.held = undefined;
+    return held === undefined || this.execute(held.entry, held.words);
+  }
+
+  /** Answers a command with an error in place of running it, which dooms an open transaction. */
+  refuse(message: string): true {
+    this.transaction?.doom();
+    const ticket = this.replies.ticket();
+    this.writer.error(message);
+    this.answer(ticket);
+    return true;
+  }
+
+  /** Says that the reply to `ticket` has just been written. */
+  answer(ticket: number): void {
+    this.replies.answer(ticket);
+    this.afterReply();
+  }
+
+  /** Answers `ticket` with an error from the store, whose text is Unicode. */
+  fail(ticket: number, { message }: Error): void {
+    this.writer.error(Buffer.from(/^[A-Z]+ /.test(message) ? message : `ERR ${message}`).toString('latin1'));
+    this.answer(ticket);
+  }
+
+  /** What answers `ticket` with the store's reply. Every batch uses the same tickets, so these are made once. */
+  callbacksFor(ticket: number): Callbacks {
+    while (this.callbacks.length <= ticket) {
+      const next = this.callbacks.length;
+      const succeed = (reader: ReplyReader): void => {
+        transcode(reader, this.writer);
+        this.answer(next);
+      };
+      this.callbacks.push({ succeed, fail: (error) => this.fail(next, error) });
+    }
+    return this.callbacks[ticket];
+  }
+
+  private objectionTo(entry: Entry, words: Words): string | undefined {
+    if (!fitsArity(entry, words.count)) return wrongArity(entry.name);
+    if (!this.authenticated && !entry.beforeAuth) return 'NOAUTH Authentication required.';
+    return undefined;
+  }
+
+  private execute(entry: Entry, words: Words): boolean {
+    const { instance, replies } = this;
+    const alone = entry.alone || this.transaction?.hasServerCommands;
+    if (alone && replies.pending > 0) {
+      this.held = { entry, words: words.copy() };
+      return false;
+    }
+    instance.counters.commands++;
+    const ticket = replies.ticket();
+    if (entry.run) {
+      entry.run(this, words, this.writer);
+      this.answer(ticket);
+    } else if (entry.start) {
+      entry.start(this, ticket);
+    } else {
+      if (entry.name === 'config|resetstat') instance.resetCounters();
+      runStored(this, entry.stored as Command, words, ticket);
+    }
+    return !this.quitting && !(alone && replies.pending > 0);
+  }
+}
+
+function unknownCommand(words: Words): string {
+  let quoted = '';
+  for (let i = 1; i < words.count && quoted.length < QUOTED_BYTES; i++) {
+    quoted += `'${words.text(i, QUOTED_BYTES - quoted.length)}' `;
+  }
+  return `ERR unknown command '${words.text(0, QUOTED_BYTES)}', with args beginning with: ${quoted}`;
+}
