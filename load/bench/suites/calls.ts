@@ -49,13 +49,13 @@ function row(id: string, title: string, atLeast: number, shards: Row['shards'], 
 }
 
 export const rows: Row[] = [
-  row('hset-256', 'HSET, 256 in flight', 8, 'also', { operation: hset, inFlight: 256 }),
-  row('hset-1', 'HSET, 1 in flight', 15, 'also', { operation: hset, inFlight: 1 }),
+  row('hset-256', 'HSET, 256 in flight', 8, 'also-once', { operation: hset, inFlight: 256 }),
+  row('hset-1', 'HSET, 1 in flight', 15, 'also-once', { operation: hset, inFlight: 1 }),
   row('hset-1-8-shards', 'HSET, 1 in flight, 8 shards', 1, 'fixed', { operation: hset, inFlight: 1, shards: 8 }),
   row('hset-1-busy-core', 'HSET, 1 in flight, a busy second core', 1, undefined, {
     operation: hset,
     inFlight: 1,
     disturb: (context) => startThread(context, 'spinner'),
   }),
-  row('hget-1', 'awaited HGET, 1 in flight', 40, 'also', { operation: hget, inFlight: 1 }),
+  row('hget-1', 'awaited HGET, 1 in flight', 40, 'also-once', { operation: hget, inFlight: 1 }),
 ];

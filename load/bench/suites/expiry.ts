@@ -26,18 +26,24 @@ async function expireTogether(context: Context, hashes: number): Promise<Figures
   );
   for (let index = 0; index < 5000; index++) store.sync.set(`probe:${index % 16}`, index);
   if (Date.now() >= deadlineMs) throw new Error('the deadline came before every field had it');
-  await sleep(deadlineMs - Date.now());
+  const loadedBytes = store.stats().usedBytes;
+  // A hash can be counted as expired at once and freed later, so the bytes must come back too: all but a hundredth.
+  function reclaimedShare(): number {
+    const { expiredFields, usedBytes } = store.stats();
+    return Math.min(expiredFields / FIELDS, (1 - usedBytes / loadedBytes) / 0.99);
+  }
+  await sleep(Math.max(0, deadlineMs - Date.now() - 20));
 
   // The probes are writes, which only an owner can answer, and they touch none of the hashes.
   let slowestMs = 0;
-  for (let index = 0; store.stats().expiredFields < FIELDS && Date.now() < deadlineMs + GIVE_UP_MS; index++) {
+  for (let index = 0; reclaimedShare() < 1 && Date.now() < deadlineMs + GIVE_UP_MS; index++) {
     const startMs = performance.now();
     consume(store.sync.set(`probe:${index % 16}`, index));
     slowestMs = Math.max(slowestMs, performance.now() - startMs);
     await sleep(1);
   }
   return {
-    'reclaimed %': (100 * store.stats().expiredFields) / FIELDS,
+    'reclaimed %': 100 * reclaimedShare(),
     'after ms': Date.now() - deadlineMs,
     'slowest command ms': slowestMs,
   };

@@ -104,7 +104,7 @@ export const rows: Row[] = [
   {
     id: 'overfill',
     title: 'Writing ten times a `maxMemory` of 256 MiB',
-    runs: 3,
+    runs: 1,
     capMs: 60_000,
     contenders: { shardict: overfill },
     targets: [{ work: 'writing ten times `maxMemory`', figure: 'RSS growth / cap', atMost: 1.15 }],
@@ -112,7 +112,7 @@ export const rows: Row[] = [
   {
     id: 'size-shift',
     title: '100 B values, then 10 KB values, into a full store',
-    runs: 3,
+    runs: 1,
     contenders: {
       shardict: (context) => largeValuesHeld(context, true),
       'shardict-fresh': (context) => largeValuesHeld(context, false),

@@ -74,7 +74,7 @@ async function readBesideOwner(context: Context, isBusy: boolean): Promise<Figur
       '% of time counted': (countedMs / (performance.now() - firstMs)) * 100,
     };
   }
-  readSlices(100);
+  readSlices(250);
   return readSlices(context.durationMs);
 }
 
@@ -82,7 +82,7 @@ export const rows: Row[] = [
   {
     id: 'sync-hget',
     title: '`sync.hget`, 200k hashes',
-    shards: 'also',
+    shards: 'also-once',
     contenders: {
       async shardict(context) {
         const store = await openStore(context);

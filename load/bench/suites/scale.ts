@@ -76,6 +76,7 @@ export const rows: Row[] = [
     id: 'slowest-write',
     title: 'Slowest single write while growing to 2M keys',
     shards: 'also-once',
+    runs: 3,
     capMs: 90_000,
     contenders: {
       async shardict(context) {
@@ -96,6 +97,7 @@ export const rows: Row[] = [
   {
     id: 'two-million',
     title: 'Time per operation at 2M keys',
+    runs: 3,
     capMs: 60_000,
     contenders: {
       shardict: (context) => timePerOperation(context, MANY_KEYS),
