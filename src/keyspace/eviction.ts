@@ -1,16 +1,22 @@
-import { type Entry, flagsOf, hashOf, LINKS, NO_ENTRY, PROMOTED, setFlags } from '../dict/entry.js';
+import { type Entry, entryDeadline, flagsOf, hashOf, LINKS, NO_ENTRY, PROMOTED, setFlags } from '../dict/entry.js';
 import type { Arena } from '../memory/arena.js';
 import { List } from '../memory/list.js';
 import { scramble } from '../memory/random.js';
 import { earliest, following, ownerOf, someTimer } from '../memory/timers.js';
 import type { KeyspaceReader } from './reader.js';
 import { KEY_TIMERS, KEYS, MAIN, WINDOW } from './root.js';
-import { USE_SHIFT } from './shard-memory.js';
+import type { Uses } from './uses.js';
 
-const WINDOW_SHARE = 0.1;
+const WINDOW_SHARE = 0.2;
+/** However cold the main queue is, it keeps this share. */
+const MIN_MAIN_SHARE = 0.1;
+/** A period of use lasts while this share of the keys is evicted. */
+const PERIOD_SHARE = 1 / 32;
+/** The weight of one key in a queue's warmth, and the lead in warmth that is more than noise. */
+const WARMTH_WEIGHT = 1 / 128;
+const WARMTH_MARGIN = 0.005;
 /** Bounds the pause of one eviction when nearly every key has been used. */
 const MAX_SECOND_CHANCES = 16_384;
-const VOLATILE_SAMPLES = 8;
 
 /**
  * Chooses the keys to evict.
@@ -18,13 +24,20 @@ const VOLATILE_SAMPLES = 8;
  * The default is S3-FIFO (Yang and others, 2023). A new key waits in a short window queue. Used by the time it
  * reaches the front, it joins the main queue; otherwise it is evicted and leaves a ghost, which sends it straight
  * to the main queue if it comes back soon. At the front of the main queue a key pays one use to go round again.
- * Reads only raise a counter, so direct readers take part without writing to the arena.
+ * Reads only mark a byte, so direct readers take part without writing to the arena.
+ *
+ * Alone, that is slow to follow a new hot set, which must squeeze through the window while the old one sits in the
+ * main queue. So each queue has a warmth: the share of the keys reaching its front that were used recently. While
+ * the window is the warmer, the main queue gives up its keys and the window grows. A scan is cold, and gains nothing.
  */
 export class Eviction {
   readonly window: List;
   readonly main: List;
-  private readonly uses: Uint8Array;
+  private readonly uses: Uses;
   private readonly ghosts: Uint16Array;
+  /** Of the window, then of the main queue. */
+  private readonly warmth = new Float64Array(2);
+  private evictionsThisPeriod = 0;
   private haunted = false;
 
   constructor(
@@ -39,7 +52,7 @@ export class Eviction {
 
   /** Queues a new key. */
   admit(key: Entry): void {
-    this.uses[key >> USE_SHIFT] = 0;
+    this.uses.set(key, 0);
     if (this.haunted && this.takeGhost(hashOf(this.arena, key))) this.appendToMain(key);
     else this.window.append(key);
   }
@@ -50,17 +63,17 @@ export class Eviction {
 
   moved(from: number, key: Entry): void {
     this.queueOf(key).moved(key);
-    this.uses[key >> USE_SHIFT] = this.uses[from >> USE_SHIFT];
+    this.uses.set(key, this.uses.get(from));
   }
 
   /** What a key has earned, for `inherit`. */
   standingOf(key: Entry): number {
-    return (this.uses[key >> USE_SHIFT] << 8) | (flagsOf(this.arena, key) & PROMOTED);
+    return (this.uses.get(key) << 8) | (flagsOf(this.arena, key) & PROMOTED);
   }
 
   /** Gives a key that was just admitted the standing of the one that it replaces. */
   inherit(key: Entry, standing: number): void {
-    this.uses[key >> USE_SHIFT] = standing >> 8;
+    this.uses.set(key, standing >> 8);
     if ((standing & PROMOTED) === 0) return;
     this.forget(key);
     this.appendToMain(key);
@@ -71,17 +84,18 @@ export class Eviction {
     if (this.window.length + this.main.length <= (kept === NO_ENTRY ? 0 : 1)) return NO_ENTRY;
     switch (this.keyspace.settings.eviction) {
       case 's3-fifo':
+        return this.byFrequency(kept, true);
       case 'allkeys-lfu':
-        return this.fromQueues(kept, true);
+        return this.byFrequency(kept, false);
       case 'allkeys-lru':
-        return this.fromQueues(kept, false);
+        return this.byClock(kept, false);
       case 'allkeys-random':
         return this.atRandom(kept);
       case 'volatile-lru':
       case 'volatile-lfu':
-        return this.leastUsedTimed(kept, VOLATILE_SAMPLES);
+        return this.soonestTimed(kept) && this.byClock(kept, true);
       case 'volatile-random':
-        return this.leastUsedTimed(kept, 1);
+        return this.timedAtRandom(kept);
       case 'volatile-ttl':
         return this.soonestTimed(kept);
       case 'noeviction':
@@ -106,33 +120,46 @@ export class Eviction {
     return missing <= 0;
   }
 
-  /** Without `filtering` the main queue drains into the window, which makes CLOCK, the usual stand-in for LRU. */
-  private fromQueues(kept: Entry, filtering: boolean): Entry {
-    const { window, main, uses } = this;
+  private byFrequency(kept: Entry, adaptive: boolean): Entry {
+    const { window, main, uses, warmth } = this;
+    const keys = window.length + main.length;
     for (let chances = 0; ; chances++) {
       const mainIsSpent = main.length === 0 || (main.length === 1 && main.first === kept);
-      const windowIsFull = filtering && window.length > (window.length + main.length) * WINDOW_SHARE;
-      const queue = mainIsSpent || windowIsFull ? window : main;
-      const key = queue.first as Entry;
-      const slot = key >> USE_SHIFT;
-      if (key !== kept && (uses[slot] === 0 || chances >= MAX_SECOND_CHANCES)) {
-        if (queue === window && filtering) this.leaveGhost(hashOf(this.arena, key));
+      const mainIsStale = adaptive && warmth[0] > warmth[1] + WARMTH_MARGIN && main.length > keys * MIN_MAIN_SHARE;
+      const inWindow = mainIsSpent || (window.length > keys * WINDOW_SHARE && !mainIsStale);
+      const key = (inWindow ? window.first : main.first) as Entry;
+      const side = inWindow ? 0 : 1;
+      warmth[side] += ((uses.isRecent(key) ? 1 : 0) - warmth[side]) * WARMTH_WEIGHT;
+      // Left alone, a warmth would fade into the denormal range, where arithmetic is very slow.
+      if (warmth[side] < 1e-9) warmth[side] = 0;
+      if (key !== kept && (uses.count(key) === 0 || chances >= MAX_SECOND_CHANCES)) {
+        if (inWindow) this.leaveGhost(hashOf(this.arena, key));
+        if (++this.evictionsThisPeriod > keys * PERIOD_SHARE) {
+          this.evictionsThisPeriod = 0;
+          uses.nextPeriod();
+        }
         return key;
       }
-      if (uses[slot] > 0) uses[slot]--;
-      queue.remove(key);
-      if (queue === window && filtering) this.appendToMain(key);
-      else this.requeue(key, filtering);
+      uses.age(key);
+      this.forget(key);
+      this.appendToMain(key);
     }
   }
 
-  private requeue(key: Entry, inMain: boolean): void {
-    if (inMain) {
-      this.main.append(key);
-      return;
+  /** CLOCK, the usual stand-in for LRU: the main queue drains into the window, and keys go round in that. */
+  private byClock(kept: Entry, timedOnly: boolean): Entry {
+    const { arena, uses } = this;
+    for (let chances = 0; ; chances++) {
+      const key = (this.main.first || this.window.first) as Entry;
+      const impatient = chances >= MAX_SECOND_CHANCES;
+      if (timedOnly && impatient) return this.soonestTimed(kept);
+      const allowed = key !== kept && (!timedOnly || entryDeadline(arena, key) !== 0);
+      if (allowed && (uses.count(key) === 0 || impatient)) return key;
+      uses.age(key);
+      this.forget(key);
+      setFlags(arena, key, flagsOf(arena, key) & ~PROMOTED);
+      this.window.append(key);
     }
-    setFlags(this.arena, key, flagsOf(this.arena, key) & ~PROMOTED);
-    this.window.append(key);
   }
 
   private atRandom(kept: Entry): Entry {
@@ -142,21 +169,10 @@ export class Eviction {
     }
   }
 
-  /** Each time that every sample has been used, they all lose a use, so old popularity fades. */
-  private leastUsedTimed(kept: Entry, samples: number): Entry {
-    const uses = this.uses;
-    const used: number[] = [];
-    let best = NO_ENTRY;
-    for (let i = 0; i < samples; i++) {
-      const timer = someTimer(this.arena, KEY_TIMERS, this.keyspace.random);
-      const key = timer === 0 ? kept : (ownerOf(this.arena, timer) as Entry);
-      if (key === kept) continue;
-      if (uses[key >> USE_SHIFT] === 0) return key;
-      used.push(key >> USE_SHIFT);
-      if (best === NO_ENTRY || uses[key >> USE_SHIFT] < uses[best >> USE_SHIFT]) best = key;
-    }
-    for (const slot of used) if (uses[slot] > 0) uses[slot]--;
-    return best === NO_ENTRY ? this.soonestTimed(kept) : best;
+  private timedAtRandom(kept: Entry): Entry {
+    const timer = someTimer(this.arena, KEY_TIMERS, this.keyspace.random);
+    const key = timer === 0 ? kept : (ownerOf(this.arena, timer) as Entry);
+    return key === kept ? this.soonestTimed(kept) : key;
   }
 
   private soonestTimed(kept: Entry): Entry {

@@ -96,7 +96,7 @@ export class Keyspace extends KeyspaceReader implements HashHost {
       this.removeExpired(key);
       return NO_ENTRY;
     }
-    this.touch(key);
+    this.uses.touch(key);
     return key;
   }
 

@@ -12,7 +12,8 @@ import { type Deadline, deadlineOf, earliest, exactDeadlineOf, following, isDue,
 import type { View } from '../memory/view.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS } from './root.js';
 import type { Settings } from './settings.js';
-import { type ShardMemory, USE_SHIFT } from './shard-memory.js';
+import type { ShardMemory } from './shard-memory.js';
+import { Uses } from './uses.js';
 
 /** Gives Unix milliseconds. */
 export type Clock = () => number;
@@ -34,7 +35,7 @@ export class KeyspaceReader {
   /** Lookups since the caller last collected them. */
   hits = 0;
   misses = 0;
-  protected uses: Uint8Array;
+  protected uses: Uses;
   private nowKnown = false;
   private nowMs = 0;
 
@@ -54,7 +55,7 @@ export class KeyspaceReader {
 
   /** Keeps this reader's lookups from counting as use. For a snapshot, whose addresses are stale. */
   ignoreUse(): void {
-    this.uses = new Uint8Array(0);
+    this.uses = new Uses(new Uint8Array(0), new Int32Array(1));
   }
 
   /** Lets time move on. Until the next call it stands still, so a command or transaction sees one instant. */
@@ -74,7 +75,7 @@ export class KeyspaceReader {
   /** The key named by slice `index`, or none. Counts as a hit or a miss, and as use of the key. */
   find(args: KeyedSlices, index: number): Entry {
     const key = this.peek(args, index);
-    if (key !== NO_ENTRY) this.touch(key);
+    if (key !== NO_ENTRY) this.uses.touch(key);
     return key;
   }
 
@@ -156,13 +157,6 @@ export class KeyspaceReader {
   protected hasExpired(key: Entry): boolean {
     const deadline = entryDeadline(this.view, key);
     return deadline !== 0 && isDue(deadline, this.now());
-  }
-
-  /** A counter at its cap is only read, so a hot key's cache line stays shared. */
-  protected touch(key: Entry): void {
-    const slot = key >>> USE_SHIFT;
-    const uses = this.uses;
-    if (slot < uses.length && uses[slot] < this.settings.useCap) uses[slot]++;
   }
 
   private forEachDue(tree: number, visit: Visitor): void {

@@ -1,5 +1,6 @@
 import type { ResizeRules } from '../dict/policy.js';
 import type { HashLimits } from '../hash/encoding.js';
+import type { Uses } from './uses.js';
 
 /** The eviction policies. Their index is what shared memory holds. */
 export const EVICTION_POLICIES = [
@@ -17,13 +18,13 @@ export type EvictionPolicy = (typeof EVICTION_POLICIES)[number];
 
 /** How high each policy counts the uses of a key. */
 const USE_CAPS: Record<EvictionPolicy, number> = {
-  's3-fifo': 7,
+  's3-fifo': 3,
   noeviction: 0,
   'allkeys-lru': 1,
-  'allkeys-lfu': 63,
+  'allkeys-lfu': 7,
   'allkeys-random': 0,
   'volatile-lru': 1,
-  'volatile-lfu': 63,
+  'volatile-lfu': 7,
   'volatile-random': 0,
   'volatile-ttl': 0,
 };
@@ -48,16 +49,18 @@ export const DEFAULT_ENGINE_OPTIONS: EngineOptions = {
 const MAX_LISTPACK_ENTRIES = 0;
 const MAX_LISTPACK_VALUE = 1;
 const EVICTION = 2;
-const USE_CAP = 3;
-const FORCE_RESIZE_RATIO = 4;
-const ACTIVE_REHASHING = 5;
-const ACTIVE_EXPIRY = 6;
-const RESIZE_POLICY = 7;
+const FORCE_RESIZE_RATIO = 3;
+const ACTIVE_REHASHING = 4;
+const ACTIVE_EXPIRY = 5;
+const RESIZE_POLICY = 6;
 export const SETTINGS_BYTES = 32;
 
 /** A shard's settings. They are in shared memory, so readers see them and they outlive a worker and a flush. */
 export class Settings implements ResizeRules, HashLimits {
-  constructor(private readonly words: Int32Array) {}
+  constructor(
+    private readonly words: Int32Array,
+    private readonly uses: Uses,
+  ) {}
 
   initialize(options: EngineOptions): void {
     this.maxListpackEntries = options.hashMaxListpackEntries;
@@ -90,11 +93,7 @@ export class Settings implements ResizeRules, HashLimits {
 
   set eviction(policy: EvictionPolicy) {
     this.words[EVICTION] = EVICTION_POLICIES.indexOf(policy);
-    this.words[USE_CAP] = USE_CAPS[policy];
-  }
-
-  get useCap(): number {
-    return this.words[USE_CAP];
+    this.uses.countUpTo(USE_CAPS[policy]);
   }
 
   get forceResizeRatio(): number {

@@ -2,6 +2,7 @@ import type { Seed } from '../dict/siphash.js';
 import { Pages } from '../memory/pages.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
+import { USE_SHIFT, Uses } from './uses.js';
 
 /** A shard's counters, as indexes into `ShardMemory.counters`. Only its owner writes them. */
 export const HITS = 0;
@@ -16,8 +17,6 @@ export const TIMES_EMPTIED = 7;
 export const BUSY = 8;
 const COUNTERS_BYTES = 128;
 
-/** One use counter for each 32 bytes of arena, which is about the smallest key. */
-export const USE_SHIFT = 5;
 const ARENA_BYTES_PER_GHOST = 128;
 /** The share of `maxMemory` left for the arena, once its use counters and ghosts are paid for. */
 const ARENA_SHARE = 1 / (1 + 1 / 2 ** USE_SHIFT + 2 / ARENA_BYTES_PER_GHOST);
@@ -29,13 +28,14 @@ export const MAX_SHARD_BYTES = 2 * 2 ** 30;
 /**
  * The side buffer holds what is not part of a snapshot:
  *
- * ┌──────────┬──────────┬──────────┬───────────────┬────────────────────┐
- * │ versions │ settings │ counters │ ghosts u16 ...│ use counters u8 ...│
- * └──────────┴──────────┴──────────┴───────────────┴────────────────────┘
+ * ┌──────────┬──────────┬──────────┬──────────┬────────────────┬─────────────┐
+ * │ versions │ settings │ use mark │ counters │ ghosts u16 ... │ uses u8 ... │
+ * └──────────┴──────────┴──────────┴──────────┴────────────────┴─────────────┘
  *
  * The gaps keep what the owner writes off the cache lines that readers load.
  */
 const SETTINGS = VERSIONS_BYTES;
+const USE_MARK = SETTINGS + SETTINGS_BYTES;
 const COUNTERS = SETTINGS + 128;
 const GHOSTS = COUNTERS + COUNTERS_BYTES + 64;
 
@@ -75,17 +75,16 @@ export class ShardMemory {
   readonly counters: Float64Array;
   /** Fingerprints of keys that were evicted lately. */
   readonly ghosts: Uint16Array;
-  /** How often the key at each address was used lately. Every thread writes here, and a lost update is harmless. */
-  readonly uses: Uint8Array;
+  readonly uses: Uses;
 
   constructor(readonly buffers: ShardBuffers) {
     const { side, arena } = buffers;
     this.pages = new Pages(buffers.pages);
     this.versions = new Int32Array(side, 0, VERSIONS_BYTES / 4);
-    this.settings = new Settings(new Int32Array(side, SETTINGS, SETTINGS_BYTES / 4));
     this.counters = new Float64Array(side, COUNTERS, COUNTERS_BYTES / 8);
     this.ghosts = new Uint16Array(side, GHOSTS, arena.byteLength / ARENA_BYTES_PER_GHOST);
-    this.uses = new Uint8Array(side, GHOSTS + this.ghosts.byteLength);
+    this.uses = new Uses(new Uint8Array(side, GHOSTS + this.ghosts.byteLength), new Int32Array(side, USE_MARK, 1));
+    this.settings = new Settings(new Int32Array(side, SETTINGS, SETTINGS_BYTES / 4), this.uses);
   }
 
   /** Bytes of arena together with their share of the use counters and ghosts: what they count against the cap. */

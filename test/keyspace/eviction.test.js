@@ -52,6 +52,21 @@ test.each([
   expect(present('unread', 2000)).toBeLessThan(1600);
 });
 
+test('the default policy follows a new hot set within one pass over it', () => {
+  open();
+  const pass = (prefix) =>
+    range(4500).filter((i) => shard.call('GET', prefix + i) ?? !shard.call('SET', prefix + i, VALUE));
+  const busyPass = (prefix) => {
+    for (const i of range(4500)) {
+      shard.call('SET', prefix + i, VALUE);
+      if (i % 4 === 0) shard.call('GET', prefix + Math.max(0, i - 1000));
+    }
+  };
+  for (const prefix of ['a', 'a', 'a', 'b', 'b', 'b']) pass(prefix);
+  busyPass('c');
+  expect(pass('c').length).toBeGreaterThan(3300);
+});
+
 test('under volatile-ttl the nearest deadline goes first, and keys without one never go', () => {
   open({ eviction: 'volatile-ttl' });
   write('late', 1000, 'EX', 200);
