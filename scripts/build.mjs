@@ -1,6 +1,7 @@
 // Builds the worker code, the package in dist/ and the programs of load/.
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { PISCINA_WORKER, piscinaPool, piscinaWorker } from './piscina.mjs';
 
 const common = { platform: 'node', target: 'node20.19', logLevel: 'warning' };
 
@@ -12,13 +13,18 @@ mkdirSync('build', { recursive: true });
 const bundled = { ...common, bundle: true, minifySyntax: true };
 
 /** A worker's entry point with all that it imports, as the text of a script. */
-async function workerCode(name) {
-  const entryPoints = [`workers/${name}.ts`];
-  const { outputFiles } = await build({ ...bundled, entryPoints, minifyWhitespace: true, format: 'cjs', write: false });
-  return `export const ${name.toUpperCase()}_CODE = ${JSON.stringify(outputFiles[0].text)};\n`;
+async function workerCode(entryPoint, ...plugins) {
+  const options = { entryPoints: [entryPoint], plugins, minifyWhitespace: true, format: 'cjs', write: false };
+  return (await build({ ...bundled, ...options })).outputFiles[0].text;
 }
 
-writeFileSync('build/worker-code.js', (await Promise.all(['shard', 'supervisor'].map(workerCode))).join(''));
+const snapshotCode = await workerCode(PISCINA_WORKER, piscinaWorker('src/snapshot/tasks.ts'));
+const codes = {
+  SHARD_CODE: await workerCode('workers/shard.ts'),
+  SUPERVISOR_CODE: await workerCode('workers/supervisor.ts', piscinaPool(snapshotCode)),
+};
+const constants = Object.entries(codes).map(([name, code]) => `export const ${name} = ${JSON.stringify(code)};\n`);
+writeFileSync('build/worker-code.js', constants.join(''));
 
 const entries = { index: 'src/index.ts', server: 'src/server/index.ts', cli: 'src/cli/main.ts' };
 const entryPoints = Object.fromEntries(Object.entries(entries).filter(([, path]) => existsSync(path)));

@@ -1,11 +1,16 @@
 export type { BatchResults } from './client/batch.js';
 export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from './client/client.js';
 export type { Codec, FetchOptions } from './client/fetch.js';
+export type { FrozenStore } from './client/frozen.js';
 export type { StoreOptions } from './client/options.js';
 export type { Batch, Commands, Key, RawReply, ReadCommands, SyncBatch, Value } from './client/signatures.js';
 export type { StoreHandle } from './client/slot.js';
+export type { ForkOptions, LoadOptions, SaveOptions } from './client/snapshot-options.js';
 export { createStore, type Store, type StoreEvents } from './client/store.js';
 export type { ResizePolicy } from './dict/policy.js';
 export type { EvictionPolicy } from './keyspace/settings.js';
 export type { Restart } from './shard/supervisor.js';
+export type { SnapshotProgress } from './snapshot/job.js';
+export type { LoadResult } from './snapshot/load.js';
+export type { SaveResult } from './snapshot/service.js';
 export type { ShardStats, Stats } from './stats/stats.js';

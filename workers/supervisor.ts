@@ -2,15 +2,24 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { expose } from 'comlink';
 import { type Lifeline, Supervisor, type SupervisorApi } from '../src/shard/supervisor.js';
 import { endpoint } from '../src/shard/threads.js';
+import type { SnapshotSettings } from '../src/snapshot/orders.js';
+import { type SnapshotApi, SnapshotService } from '../src/snapshot/service.js';
 import type { StoreBuffers } from '../src/transport/control.js';
 
-const { buffers, shardCode } = workerData as { buffers: StoreBuffers; shardCode: string };
+const { buffers, shardCode, settings } = workerData as {
+  buffers: StoreBuffers;
+  shardCode: string;
+  settings: SnapshotSettings;
+};
 const port = parentPort as MessagePort;
 const supervisor = new Supervisor(buffers, shardCode, (restart) => port.postMessage({ restart }));
-const started = supervisor.start();
+const snapshots = new SnapshotService(buffers, settings, (failure) => port.postMessage({ failure }));
+const started = Promise.all([snapshots.start(), supervisor.start()]);
 
-const api: SupervisorApi = {
-  start: () => started,
+const api: SupervisorApi & SnapshotApi = {
+  start: async () => (await started)[0],
+  stopSnapshots: () => snapshots.stop(),
+  terminateSnapshotWorker: () => snapshots.pool.close(),
   stop: () => supervisor.stop(),
   terminateShard: (shard) => supervisor.terminateShard(shard),
 };

@@ -1,6 +1,8 @@
 // `shardict inspect`: what an RDB file holds, without loading it.
 import { isUtf8 } from 'node:buffer';
 import { parseArgs } from 'node:util';
+import { bytes, count, NO_FIGURE } from '../report/format.js';
+import { textTable } from '../report/table.js';
 import { type LargeKey, type RdbSummary, summarizeRdb } from '../snapshot/rdb/summary.js';
 import { integerFlag, printable, UsageError } from './usage.js';
 
@@ -32,7 +34,7 @@ export async function run(argv: string[]): Promise<void> {
   if (values.help) return console.log(HELP);
   if (positionals.length !== 1) throw new UsageError('name one RDB file');
   const nowMs = Date.now();
-  const summary = summarizeRdb(positionals[0], integerFlag('top', values.top, 0, 100_000) ?? 10, nowMs);
+  const summary = summarizeRdb(positionals[0], integerFlag('top', values.top, 0, 10_000) ?? 10, nowMs);
   console.log(values.json ? asJson(summary) : asText(summary, nowMs));
 }
 
@@ -48,53 +50,46 @@ function asJson(summary: RdbSummary): string {
 
 function asText(summary: RdbSummary, nowMs: number): string {
   const { aux, ttls } = summary;
-  const written = new Date(Number(aux.ctime) * 1000);
   const facts = Object.entries({
-    'RDB version': summary.version,
-    'File bytes': summary.fileBytes,
+    'RDB version': String(summary.version),
+    Size: bytes(summary.fileBytes),
     Checksum: summary.checksum,
     'Redis version': aux['redis-ver'] && oneLine(aux['redis-ver']),
-    Written: written.toJSON(),
-    Keys: summary.keys,
-    'Hash fields': summary.fields,
-    'Function libraries': summary.functionLibraries || undefined,
-    'Bytes after the end': summary.trailingBytes || undefined,
-  }).flatMap(([label, value]) => (value === undefined || value === null ? [] : [[label, cell(value)]]));
-  const types = Object.entries(summary.types).map(([type, { keys, bytes, encodings }]) => [
-    type,
-    keys,
-    bytes,
-    Object.entries(encodings)
-      .map(([encoding, count]) => `${encoding} ${cell(count)}`)
-      .join(', '),
-  ]);
+    Written: new Date(Number(aux.ctime) * 1000).toJSON(),
+    Keys: count(summary.keys),
+    'Hash fields': count(summary.fields),
+    'Function libraries': summary.functionLibraries,
+    'Bytes after the end': summary.trailingBytes,
+  }).flatMap(([label, value]) => (value ? [label.padEnd(21) + value] : []));
+  const databases = Object.entries(summary.databases).map(([database, keys]) => [database, count(keys)]);
+  const types = Object.entries(summary.types).map(([type, totals]) => {
+    const encodings = Object.entries(totals.encodings).map(([encoding, keys]) => `${count(keys)} ${encoding}`);
+    return [type, encodings.join(', '), count(totals.keys), bytes(totals.bytes)];
+  });
   const ttlRows = (Object.keys(TTL_LABELS) as (keyof typeof TTL_LABELS)[])
     .filter((range) => ttls.keys[range] + ttls.fields[range] > 0)
-    .map((range) => [TTL_LABELS[range], ttls.keys[range], ttls.fields[range]]);
+    .map((range) => [TTL_LABELS[range], count(ttls.keys[range]), count(ttls.fields[range])]);
   const largest = summary.largest.map((key) => [
-    key.bytes,
-    key.fields,
+    keyText(key),
     key.type,
     key.encoding,
-    key.database,
+    String(key.database),
     ttlText(key.expiresAtMs, nowMs),
-    keyText(key),
+    key.type === 'hash' ? count(key.fields) : NO_FIGURE,
+    bytes(key.bytes),
   ]);
-  return [
-    facts,
-    [['Database', 'Keys'], ...Object.entries(summary.databases)],
-    [['Type', 'Keys', 'Bytes', 'Encodings'], ...types],
-    [['TTL', 'Keys', 'Fields'], ...ttlRows],
-    [['Bytes', 'Fields', 'Type', 'Encoding', 'Database', 'TTL', 'Largest keys'], ...largest],
-  ]
-    .filter((rows) => rows.length > 1)
-    .map(table)
-    .join('\n\n');
+  const tables = [
+    { head: ['Database', 'Keys'], rows: databases },
+    { head: ['Type', 'Encodings', 'Keys', 'Size'], rows: types, labels: 2 },
+    { head: ['TTL', 'Keys', 'Fields'], rows: ttlRows },
+    { head: ['Largest keys', 'Type', 'Encoding', 'Database', 'TTL', 'Fields', 'Size'], rows: largest, labels: 3 },
+  ];
+  return [facts.join('\n'), ...tables.filter(({ rows }) => rows.length > 0).map(textTable)].join('\n\n');
 }
 
 function ttlText(expiresAtMs: number | null, nowMs: number): string {
   if (expiresAtMs === null) return 'none';
-  return expiresAtMs < nowMs ? 'expired' : `${cell(Math.ceil((expiresAtMs - nowMs) / 1000))} s`;
+  return expiresAtMs < nowMs ? 'expired' : `${count(Math.ceil((expiresAtMs - nowMs) / 1000))} s`;
 }
 
 function keyText({ name, nameBytes }: LargeKey): string {
@@ -106,16 +101,4 @@ function keyText({ name, nameBytes }: LargeKey): string {
 
 function oneLine(text: string): string {
   return printable(text).replaceAll('\n', '\\x0a');
-}
-
-function cell(value: string | number): string {
-  return value.toLocaleString('en-US');
-}
-
-/** Lines up columns: numbers to the right, text to the left. */
-function table(rows: (string | number)[][]): string {
-  const widths = rows[0].map((_, column) => rows.reduce((most, row) => Math.max(most, cell(row[column]).length), 0));
-  const pad = (value: string | number, column: number): string =>
-    typeof rows[1][column] === 'number' ? cell(value).padStart(widths[column]) : cell(value).padEnd(widths[column]);
-  return rows.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
 }

@@ -53,6 +53,7 @@ export class Attachment {
   /** Resolves once every call that this thread has sent has settled. */
   async drained(): Promise<void> {
     await this.live?.connection.drained();
+    await this.live?.connection.snapshots.settled();
   }
 
   stats(): Stats {
@@ -75,6 +76,7 @@ export class Attachment {
     this.live = undefined;
     attachments.delete(connection.handle.shardict);
     await connection.drained();
+    await connection.snapshots.close();
     connection.dispose();
   }
 }

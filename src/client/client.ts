@@ -1,3 +1,5 @@
+import type { LoadResult } from '../snapshot/load.js';
+import type { SaveResult } from '../snapshot/service.js';
 import type { Stats } from '../stats/stats.js';
 import { encode } from './arguments.js';
 import { Attachment } from './attachment.js';
@@ -13,9 +15,11 @@ import {
 import { type Connection, closedError } from './connection.js';
 import { userError } from './errors.js';
 import type { FetchOptions, Loader } from './fetch.js';
+import type { FrozenStore } from './frozen.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
 import type { HandleContents, StoreHandle } from './slot.js';
+import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
 
 /** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
 export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
@@ -35,6 +39,12 @@ export interface AttachedStore extends AsyncStore {
   handle(): StoreHandle;
   /** Read from shared memory. After `close` it gives the last figures. */
   stats(): Stats;
+  /** Freezes a view of all shards at one instant, while writes go on. Release it when done. */
+  fork(options?: ForkOptions): Promise<FrozenStore>;
+  /** Writes a snapshot as an RDB file. A file that is there is replaced whole, or not at all. */
+  save(path: string | URL, options?: SaveOptions): Promise<SaveResult>;
+  /** Checks an RDB file and adds its keys, replacing those of the same names. */
+  load(path: string | URL, options?: LoadOptions): Promise<LoadResult>;
 }
 
 /** Registered globally, so that a store made by one copy of this package serves another. */
@@ -122,6 +132,18 @@ export class Client implements Dispatcher {
     return this.#attachment.fetcher.fetch(this as unknown as Commands, key, loader, options);
   }
 
+  async fork(options?: ForkOptions): Promise<FrozenStore> {
+    return this[CONNECTION]().snapshots.fork(options);
+  }
+
+  async save(path: string | URL, options?: SaveOptions): Promise<SaveResult> {
+    return this[CONNECTION]().snapshots.save(path, options);
+  }
+
+  async load(path: string | URL, options?: LoadOptions): Promise<LoadResult> {
+    return this[CONNECTION]().snapshots.load(path, options);
+  }
+
   handle(): StoreHandle {
     return this[CONNECTION]().handle;
   }
@@ -143,7 +165,8 @@ export class Client implements Dispatcher {
     return attachment.leave();
   }
 }
-installMethods(Client.prototype);
+// `save` takes a path here. SAVE is reached through `call`.
+installMethods(Client.prototype, ({ word }) => word !== 'save');
 
 /** Uses a store from another thread. Closing what comes back detaches this thread and leaves the store open. */
 export function attach(handle: StoreHandle): AttachedStore {

@@ -1,4 +1,4 @@
-import type { Command } from '../commands/command.js';
+import { type Command, SUPERVISOR } from '../commands/command.js';
 import { copyReply, mergeReplies } from '../commands/merge.js';
 import { Reply, ReplyReader } from '../commands/reply.js';
 import { Request } from '../commands/request.js';
@@ -11,6 +11,7 @@ import { InterruptedError, userError } from './errors.js';
 import { Link, type Reject, type Resolve } from './link.js';
 import { Pump } from './pump.js';
 import { type HandleContents, Slot } from './slot.js';
+import { Snapshots } from './snapshots.js';
 
 /** One executor serves every promise, so that a call allocates no closure of its own. */
 let lastResolve: Resolve;
@@ -47,6 +48,7 @@ export class Connection {
   readonly request = new Request();
   readonly router: Router;
   readonly control: Control;
+  readonly snapshots: Snapshots;
   private readonly slot: Slot;
   private readonly links: Link[];
   private readonly pump: Pump;
@@ -64,6 +66,7 @@ export class Connection {
     this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard));
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
+    this.snapshots = new Snapshots(this, this.slot.token, () => this.pump.checkHeartbeat());
     this.control.occupy(this.slot.index);
   }
 
@@ -123,6 +126,7 @@ export class Connection {
 
   /** Like `send`, blocking the thread. */
   askSync<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): T {
+    if (shard === SUPERVISOR) return decode(this.snapshots.commandSync(command as Command, request));
     const call = this.blocking;
     call.done = false;
     this.queue(command, request, shard, decode, call.resolve, call.reject);
@@ -168,10 +172,16 @@ export class Connection {
   ): void {
     try {
       if (shard === SEVERAL_SHARDS) this.fanOut(command as Command, request, decode, resolve, reject);
+      else if (shard === SUPERVISOR) this.supervise(command as Command, request, decode, resolve, reject);
       else this.links[shard].send(request, command?.keys === 'first', decode, resolve, reject);
     } catch (thrown) {
       reject(userError(thrown));
     }
+  }
+
+  private supervise(command: Command, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    const reply = this.snapshots.command(command, request).then(decode);
+    reply.then(resolve as (value: unknown) => void, (thrown) => reject(userError(thrown)));
   }
 
   private fanOut(command: Command, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {

@@ -23,6 +23,12 @@ export interface StoreOptions {
   forceResizeRatio?: number;
   /** Whether shards finish rehashes in the background. Defaults to true. */
   activeRehashing?: boolean;
+  /** An RDB file that is loaded at the start, if it exists, and saved by `close()`, SAVE and BGSAVE. */
+  snapshotFile?: string | URL;
+  /** Also saves `snapshotFile` at this interval. */
+  snapshotIntervalMs?: number;
+  /** The default budget of the pages that a fork or save copies. Defaults to `maxMemory`, which is always enough. */
+  maxCopiedMemory?: number | string;
   /** While a store of this name is open, `createStore` in the same thread returns that one. */
   name?: string;
 }
@@ -31,14 +37,20 @@ const DEFAULT_MEMORY_SHARE = 0.25;
 const MAX_DEFAULT_SHARDS = 8;
 const MAX_INT32 = 2 ** 31 - 1;
 
-type Check = [expected: string, isValid: (value: unknown) => boolean];
+export type Check = [expected: string, isValid: (value: unknown) => boolean];
 
-function integerIn(least: number, most: number): Check {
+export function integerIn(least: number, most: number): Check {
   return [
     `a whole number from ${least} to ${most}`,
     (value) => Number.isInteger(value) && (value as number) >= least && (value as number) <= most,
   ];
 }
+
+export const BOOLEAN: Check = ['true or false', (value) => typeof value === 'boolean'];
+export const COPY_BUDGET: Check = [
+  "a number of bytes or a size such as '64mb'",
+  (value) => value === 0 || parseBytes(value) !== undefined,
+];
 
 const CHECKS: Record<keyof StoreOptions, Check> = {
   shards: integerIn(1, MAX_SHARDS),
@@ -47,7 +59,13 @@ const CHECKS: Record<keyof StoreOptions, Check> = {
   hashMaxListpackEntries: integerIn(0, MAX_INT32),
   hashMaxListpackValue: integerIn(0, MAX_INT32),
   forceResizeRatio: integerIn(1, 1024),
-  activeRehashing: ['true or false', (value) => typeof value === 'boolean'],
+  activeRehashing: BOOLEAN,
+  snapshotFile: [
+    'a path or a file URL',
+    (value) => value instanceof URL || (typeof value === 'string' && value !== ''),
+  ],
+  snapshotIntervalMs: integerIn(1, MAX_INT32),
+  maxCopiedMemory: COPY_BUDGET,
   name: ['a string', (value) => typeof value === 'string'],
 };
 
@@ -62,12 +80,17 @@ export function parseBytes(size: unknown): number | undefined {
 
 /** Throws an error that names the first option that is unknown or wrong. */
 export function checkOptions(options: StoreOptions): void {
-  if (typeof options !== 'object' || options === null) throw new TypeError('createStore takes an object of options');
+  checkAgainst(CHECKS, options, 'createStore');
+}
+
+/** The same, for the options of any method. */
+export function checkAgainst(checks: Record<string, Check>, options: object, method: string): void {
+  if (typeof options !== 'object' || options === null) throw new TypeError(`${method} takes an object of options`);
   for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(CHECKS, name)) {
-      throw new TypeError(`unknown option '${name}'; the options are ${Object.keys(CHECKS).join(', ')}`);
+    if (!Object.hasOwn(checks, name)) {
+      throw new TypeError(`unknown option '${name}'; the options are ${Object.keys(checks).join(', ')}`);
     }
-    const [expected, isValid] = CHECKS[name as keyof StoreOptions];
+    const [expected, isValid] = checks[name];
     if (value !== undefined && !isValid(value))
       throw new TypeError(`${name} must be ${expected}, but is ${inspect(value)}`);
   }

@@ -156,7 +156,8 @@ export class Pump {
     return quiet && !this.ready();
   }
 
-  private checkHeartbeat(): void {
+  /** Call after a wait of a second. Closes the store once its supervisor has been silent for too long. */
+  checkHeartbeat(): void {
     const heartbeat = this.control.heartbeat;
     this.silentWaits = heartbeat === this.heartbeat ? this.silentWaits + 1 : 0;
     this.heartbeat = heartbeat;

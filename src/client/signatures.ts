@@ -126,6 +126,8 @@ export interface Commands<M extends Mode = 'async'>
   expireat(key: Key, unixSeconds: Numeric, ...conditions: Condition[]): Out<M, number>;
   pexpireat(key: Key, unixMs: Numeric, ...conditions: Condition[]): Out<M, number>;
   persist(key: Key): Out<M, number>;
+  bgsave(...mode: Optional<[AnyCase<'SCHEDULE'>]>): Out<M, string>;
+  lastsave(): Out<M, number>;
   flushall(...mode: Optional<[AnyCase<'SYNC' | 'ASYNC'>]>): Out<M, 'OK'>;
   flushdb(...mode: Optional<[AnyCase<'SYNC' | 'ASYNC'>]>): Out<M, 'OK'>;
 }

@@ -1,6 +1,7 @@
 import { isMainThread, MessageChannel, type MessagePort, threadId } from 'node:worker_threads';
 import type { Lifeline } from '../shard/supervisor.js';
 import { postToThread } from '../shard/threads.js';
+import type { SnapshotSettings } from '../snapshot/orders.js';
 import { type Control, MAX_THREADS, type StoreBuffers } from '../transport/control.js';
 
 /** What `store.handle()` gives: a plain value that another thread can `attach` to. Its fields are not for users. */
@@ -10,6 +11,7 @@ export interface StoreHandle {
 
 export interface HandleContents extends StoreHandle {
   readonly buffers: StoreBuffers;
+  readonly snapshots: SnapshotSettings;
   readonly supervisorThread: number;
   readonly creatorThread: number;
 }
@@ -23,7 +25,7 @@ const answerProbe = (): void => {};
 /** This thread's hold on a slot of a store. The supervisor frees it if the thread dies. */
 export class Slot {
   readonly index: number;
-  private readonly token: number;
+  readonly token: number;
   private readonly port: MessagePort | undefined;
 
   constructor(

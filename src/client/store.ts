@@ -2,16 +2,21 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { threadId } from 'node:worker_threads';
 import type { Restart } from '../shard/supervisor.js';
+import { type Failure, failureOf } from '../snapshot/job.js';
 import { CLOSING } from '../transport/control.js';
 import type { Attachment } from './attachment.js';
 import { type AttachedStore, Client } from './client.js';
 import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
 import type { HandleContents } from './slot.js';
+import { snapshotSettings } from './snapshot-options.js';
+import { errorOf } from './snapshots.js';
 import { Supervision } from './supervision.js';
 
 export interface StoreEvents {
   /** A shard's worker died, and a new one has taken over. */
   restart: [restart: Restart];
+  /** A save that nobody awaits has failed: one at an interval, or BGSAVE. */
+  snapshotError: [error: Error & { code: string }];
 }
 
 /** A store, as the thread that created it holds it. Closing it ends it for every thread. */
@@ -34,6 +39,7 @@ function namedStores(): Map<string, Promise<Store>> {
 
 export class OwningClient extends Client {
   readonly #events: EventEmitter;
+  readonly #savesAtClose: boolean;
   readonly #name: string | undefined;
 
   constructor(
@@ -45,6 +51,7 @@ export class OwningClient extends Client {
     super(handle);
     this.#events = events;
     this.#name = options.name;
+    this.#savesAtClose = options.snapshotFile !== undefined;
   }
 
   on(name: string, listener: Listener): this {
@@ -66,21 +73,39 @@ export class OwningClient extends Client {
     if (this.#name !== undefined) namedStores().delete(this.#name);
     attachment.control?.advanceTo(CLOSING);
     await attachment.drained();
+    const failure = await this.supervision.call((api) => api.stopSnapshots()).catch((error) => this.#unsaved(error));
     await this.supervision.stop();
     await attachment.end();
+    if (failure) throw errorOf(failure);
+  }
+
+  /** A supervisor that has died loses nothing more at close, unless it had a file to save. */
+  #unsaved(error: unknown): Failure | undefined {
+    return this.#savesAtClose ? failureOf(error) : undefined;
   }
 }
 
 async function startStore(options: StoreOptions): Promise<Store> {
+  const id = randomUUID();
+  const snapshots = snapshotSettings(id, options);
   const buffers = reserveMemory(options);
   const events = new EventEmitter();
-  const supervision = new Supervision(buffers, (restart) => events.emit('restart', restart));
+  const supervision = new Supervision(buffers, snapshots, events);
   try {
-    const started = supervision.call((api) => api.start());
-    const handle = { shardict: randomUUID(), buffers, supervisorThread: supervision.threadId, creatorThread: threadId };
+    const started = supervision.call(async (api) => {
+      const failure = await api.start();
+      if (failure) throw errorOf(failure);
+    });
+    const handle = {
+      shardict: id,
+      buffers,
+      snapshots,
+      supervisorThread: supervision.threadId,
+      creatorThread: threadId,
+    };
     const store = new OwningClient(handle, supervision, events, options);
     await started.catch(async (error) => {
-      await store.close();
+      await store.close().catch(() => {});
       throw error;
     });
     return store as unknown as Store;

@@ -1,26 +1,34 @@
+import type { EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
 import { type Remote, wrap } from 'comlink';
 import { SHARD_CODE, SUPERVISOR_CODE } from '#worker-code';
 import type { Restart, SupervisorApi } from '../shard/supervisor.js';
 import { endpoint, startWorker } from '../shard/threads.js';
+import type { Failure } from '../snapshot/job.js';
+import type { SnapshotSettings } from '../snapshot/orders.js';
+import type { SnapshotApi } from '../snapshot/service.js';
 import { CLOSED, Control, type StoreBuffers } from '../transport/control.js';
 import { closedError } from './connection.js';
+import { errorOf } from './snapshots.js';
 
 /** The creating thread's hold on the supervisor. It keeps the process alive only during a call. */
 export class Supervision {
   readonly threadId: number;
   private readonly worker: Worker;
-  private readonly api: Remote<SupervisorApi>;
+  private readonly api: Remote<SupervisorApi & SnapshotApi>;
   /** comlink never settles a call to a worker that has died, so each call is also listed here. */
   private readonly calls = new Set<(error: Error) => void>();
   private failure: Error | undefined;
 
-  constructor(buffers: StoreBuffers, onRestart: (restart: Restart) => void) {
+  constructor(buffers: StoreBuffers, settings: SnapshotSettings, events: EventEmitter) {
     const control = new Control(buffers);
-    this.worker = startWorker(SUPERVISOR_CODE, 'shardict supervisor', { buffers, shardCode: SHARD_CODE });
+    this.worker = startWorker(SUPERVISOR_CODE, 'shardict supervisor', { buffers, shardCode: SHARD_CODE, settings });
     this.threadId = this.worker.threadId;
-    this.api = wrap<SupervisorApi>(endpoint(this.worker));
-    this.worker.on('message', (message: { restart?: Restart }) => message.restart && onRestart(message.restart));
+    this.api = wrap<SupervisorApi & SnapshotApi>(endpoint(this.worker));
+    this.worker.on('message', ({ restart, failure }: { restart?: Restart; failure?: Failure }) => {
+      if (restart) events.emit('restart', restart);
+      if (failure && !events.emit('snapshotError', errorOf(failure))) process.emitWarning(errorOf(failure));
+    });
     this.worker.on('error', (error) => {
       this.failure = error;
     });
@@ -32,7 +40,7 @@ export class Supervision {
     });
   }
 
-  call<T>(use: (api: Remote<SupervisorApi>) => Promise<T>): Promise<T> {
+  call<T>(use: (api: Remote<SupervisorApi & SnapshotApi>) => Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       if (this.failure) throw this.failure;
       this.calls.add(reject);

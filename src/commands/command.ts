@@ -19,6 +19,9 @@ export type KeyPositions = 'first' | 'all' | 'pairs' | 'none';
 /** How the replies of several shards become one. */
 export type Merge = 'first' | 'sum' | 'byKey' | 'concat' | 'any' | 'text';
 
+/** In place of a shard: the command is the supervisor's. */
+export const SUPERVISOR = -2;
+
 interface Traits {
   /** As in Redis: the number of words, names included, or minus the least number. */
   readonly arity: number;

@@ -103,7 +103,8 @@ export class Router {
     return this.shardOf(request, index, this.naming.hash(request, index));
   }
 
-  private shardOf(request: Request, index: number, keyHash: number): number {
+  /** The shard of the key in slice `index`, whose hash is known. */
+  shardOf(request: Request, index: number, keyHash: number): number {
     if (this.shardCount === 1) return 0;
     const hash = hasOpenBrace(request, index) ? this.tagHash(request, index, keyHash) : keyHash;
     // The high bits pick the shard, which leaves the low ones for its buckets.

@@ -10,6 +10,7 @@ import * as keyExpiry from './families/key-expiry.js';
 import * as keys from './families/keys.js';
 import * as leases from './families/leases.js';
 import * as scans from './families/scans.js';
+import * as snapshots from './families/snapshots.js';
 import * as strings from './families/strings.js';
 import type { Request } from './request.js';
 
@@ -27,6 +28,7 @@ export const FAMILIES: Record<string, Record<string, Definition>> = {
   config,
   debug,
   leases,
+  snapshots,
 };
 
 /** Every command, at the index of its id. They all have one shape, so reading them stays monomorphic. */

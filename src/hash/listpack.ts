@@ -1,5 +1,6 @@
 import { type Entry, valueAt, valueLength } from '../dict/entry.js';
 import type { Arena } from '../memory/arena.js';
+import { copyBytes } from '../memory/bytes.js';
 import type { Slices } from '../memory/slices.js';
 import { isDue } from '../memory/timers.js';
 import type { View } from '../memory/view.js';
@@ -38,6 +39,19 @@ export function writeString(arena: Arena, at: number, strings: Slices, index: nu
 
 export function writeUnsigned(arena: Arena, at: number, bytes: number, value: number): void {
   for (let i = 0, rest = value; i < bytes; i++, rest = Math.floor(rest / 256)) arena.setByte(at + i, rest & 0xff);
+}
+
+/** Like `writeString`, for a listpack that is built outside any arena. */
+export function packString(to: Buffer, at: number, from: Uint8Array, start: number, length: number): number {
+  const end = at + stringBytes(length);
+  to[at] = Math.min(length, LONG);
+  if (length >= LONG) to.writeUInt32LE(length, at + 1);
+  copyBytes(from, start, to, end - length, length);
+  return end;
+}
+
+export function packDeadline(to: Buffer, at: number, deadline: number): number {
+  return to.writeUIntLE(deadline, at, DEADLINE_BYTES);
 }
 
 function readUnsigned(view: View, at: number, bytes: number): number {
@@ -105,7 +119,13 @@ export class ListpackReader implements EncodingReader {
     const trailer = trailerBytes(this.view, key);
     const size = valueLength(this.view, key);
     this.view.checkLength(size);
-    for (let at = valueAt(this.view, key), end = at + size; at < end; ) {
+    const start = valueAt(this.view, key);
+    this.forEachBetween(start, start + size, trailer, visit);
+  }
+
+  /** Visits the pairs of a listpack that need not be a key's value. */
+  forEachBetween(start: number, end: number, trailer: number, visit: FieldVisitor): void {
+    for (let at = start; at < end; ) {
       at = this.read(at, trailer);
       visit(this.field);
     }

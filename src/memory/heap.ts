@@ -51,6 +51,11 @@ export function usedBytes(view: View): number {
   return FIRST_BLOCK + view.word(USED);
 }
 
+/** The bytes that blocks can take in an arena of this size. */
+export function heapCapacity(arenaBytes: number): number {
+  return (arenaBytes & ~7) - FIRST_BLOCK;
+}
+
 function binOf(size: number): number {
   if (size < EXACT_BYTES) return size >> 3;
   const power = 31 - Math.clz32(size);
@@ -68,7 +73,7 @@ export class Heap {
 
   constructor(readonly arena: Arena) {
     this.end = arena.bytes.length & ~7;
-    this.capacity = this.end - FIRST_BLOCK;
+    this.capacity = heapCapacity(arena.bytes.length);
   }
 
   /** Frees everything at once, the root bytes included. */

@@ -10,6 +10,8 @@ export class Caller {
   readonly requests: RingReader;
   readonly replies: RingWriter;
   readonly request = new Request();
+  /** Set while the shard serves only someone else. */
+  paused = false;
   private readonly bell: Doorbell;
 
   constructor(
@@ -33,6 +35,7 @@ export class Caller {
   }
 
   hasWork(): boolean {
+    if (this.paused) return false;
     return this.isBlocked ? this.replies.canAdvance : this.requests.poll();
   }
 

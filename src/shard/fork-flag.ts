@@ -31,36 +31,32 @@ export class ForkFlag {
     this.pages = buffers.shards.map((shard) => new ShardMemory(shard).pages);
   }
 
-  get isRaised(): boolean {
-    return (Atomics.load(this.control.words, FORK_EPOCH) & 1) === 1;
-  }
-
-  /** Whether a shard needed more copies than its budget, which fails the fork. */
-  get overflowed(): boolean {
-    return this.pages.some((pages) => pages.overflowed);
+  get epoch(): number {
+    return Atomics.load(this.control.words, FORK_EPOCH);
   }
 
   /** Makes a cut, and resolves once every shard has acted on it. Each shard may copy `budgetPages`. */
   async raise(policy: ResizePolicy, budgetPages: number): Promise<Cut> {
-    if (this.isRaised) throw new Error('a fork is held already');
+    const even = this.epoch & ~1;
     Atomics.store(this.control.words, FORK_POLICY, RESIZE_POLICIES.indexOf(policy));
     Atomics.store(this.control.words, FORK_BUDGET, Math.min(budgetPages, 2 ** 31 - 1));
-    const epoch = this.advance();
+    if (!this.advance(even)) throw new Error('a fork is held already');
+    const epoch = even + 1;
     // After the flag, so that nothing which was reclaimed before the cut is alive by its clock.
     const timeMs = Date.now();
     await this.acknowledged(epoch);
     return { epoch, timeMs };
   }
 
-  /** Ends the fork, if one is held, and resolves once every shard is back under ENABLE. */
-  async lower(): Promise<void> {
-    if (this.isRaised) await this.acknowledged(this.advance());
+  /** Ends the fork of this epoch, if it is held, and resolves once every shard is back under ENABLE. */
+  async lower(epoch = this.epoch): Promise<void> {
+    if ((epoch & 1) === 1 && this.advance(epoch)) await this.acknowledged((epoch + 1) | 0);
   }
 
-  private advance(): number {
-    const epoch = (Atomics.add(this.control.words, FORK_EPOCH, 1) + 1) | 0;
+  private advance(from: number): boolean {
+    const advanced = Atomics.compareExchange(this.control.words, FORK_EPOCH, from, from + 1) === from;
     this.control.summonShards();
-    return epoch;
+    return advanced;
   }
 
   private async acknowledged(epoch: number): Promise<void> {

@@ -3,7 +3,7 @@ import { Engine } from '../commands/engine.js';
 import { Reply } from '../commands/reply.js';
 import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
-import { Control, STOPPING, type StoreBuffers } from '../transport/control.js';
+import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import { Patience } from '../transport/patience.js';
 import { Caller } from './caller.js';
@@ -177,6 +177,8 @@ export class Owner implements Host {
       const caller = known.get(slot);
       this.callers.push(caller?.tenancy === tenancy ? caller : new Caller(control, shard, slot, tenancy));
     }
+    const sole = Atomics.load(control.words, SOLE_CALLER);
+    for (const caller of this.callers) caller.paused = sole !== 0 && control.holder(caller.slot) !== sole;
     for (const [name, holder] of this.leases) {
       if (this.callers.includes(holder)) continue;
       this.leases.delete(name);

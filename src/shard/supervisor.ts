@@ -24,7 +24,6 @@ export interface Restart {
 
 /** What the creating thread can ask of the supervisor, through comlink. */
 export interface SupervisorApi {
-  start(): Promise<void>;
   stop(): Promise<void>;
   terminateShard(shard: number): Promise<void>;
 }

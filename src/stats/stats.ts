@@ -17,7 +17,7 @@ import {
 import { usedBytes } from '../memory/heap.js';
 import { listLength } from '../memory/list.js';
 import { View } from '../memory/view.js';
-import type { Control } from '../transport/control.js';
+import { type Control, FORK_HOLDER, LAST_SAVE, LAST_SAVE_FAILED, SAVER } from '../transport/control.js';
 
 /** The figures that add up across shards. */
 export interface Totals {
@@ -58,7 +58,16 @@ export interface ShardStats extends Totals {
   resizePolicy: ResizePolicy;
 }
 
+export interface SnapshotStats {
+  saving: boolean;
+  /** Of the last successful save, or else of the store's start, in Unix seconds. */
+  lastSaveTime: number;
+  /** False from a failed save of `snapshotFile` until the next successful save. */
+  lastSaveOk: boolean;
+}
+
 export interface Stats extends Totals {
+  snapshot: SnapshotStats;
   shards: ShardStats[];
 }
 
@@ -124,11 +133,19 @@ export function resetStats(control: Control, memory: ShardMemory): void {
   counters[COMMANDS] = counters[EVICTED_KEYS] = counters[EXPIRED_KEYS] = counters[EXPIRED_FIELDS] = 0;
 }
 
+export function readSnapshotStats({ words }: Control): SnapshotStats {
+  return {
+    saving: Atomics.load(words, FORK_HOLDER) === SAVER,
+    lastSaveTime: Atomics.load(words, LAST_SAVE) >>> 0,
+    lastSaveOk: Atomics.load(words, LAST_SAVE_FAILED) === 0,
+  };
+}
+
 export function readStats(control: Control, gauges: readonly ShardGauge[]): Stats {
   const shards = gauges.map((gauge, shard) => gauge.read(directLookups(control, shard)));
   const { buckets, loadFactor, rehashing, rehashProgress, resizePolicy, ...totals } = shards[0];
   for (const shard of shards.slice(1)) {
     for (const name of Object.keys(totals) as (keyof Totals)[]) totals[name] += shard[name];
   }
-  return { ...totals, shards };
+  return { ...totals, snapshot: readSnapshotStats(control), shards };
 }

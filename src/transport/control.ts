@@ -16,7 +16,8 @@ export const CLOSED = 3;
  * The words that all threads of a store share. Each row below has a pair of cache lines to itself.
  *
  * ┌───────────────────────────────────────────────────────────────────────────────┐
- * │ state, roster, slots used, fork: epoch, resize policy, budget in pages        │
+ * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
+ * │   holder; sole caller; last save: time, whether it failed                     │
  * │ tokens, heartbeat                                                             │
  * │ for each shard: doorbell, count of dropped leases                             │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
@@ -29,6 +30,14 @@ const SLOTS_USED = 2;
 export const FORK_EPOCH = 3;
 export const FORK_POLICY = 4;
 export const FORK_BUDGET = 5;
+/** Who may raise the fork flag: nobody for 0, the supervisor for SAVER, else the connection with this odd token. */
+export const FORK_HOLDER = 6;
+export const SAVER = 2;
+/** While it is not 0, the shards serve only the connection with this token. */
+export const SOLE_CALLER = 7;
+/** Unix seconds, unsigned. */
+export const LAST_SAVE = 8;
+export const LAST_SAVE_FAILED = 9;
 const TOKENS = ROW;
 const HEARTBEAT = ROW + 1;
 const SHARDS = 2 * ROW;

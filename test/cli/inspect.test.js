@@ -35,8 +35,8 @@ test('--json counts keys by database, type, encoding and TTL, and lists the larg
 
 test("the table shows a key's control characters and raw bytes as escapes", () => {
   const { stdout } = inspect(dump);
-  expect(stdout).toMatch(/^string +2 +2,011 +string 2$/m);
-  expect(stdout).toMatch(/^2,006 .* \\x1b\[2J\\x0a\\xff$/m);
+  expect(stdout).toMatch(/^string +2 string +2 +1.96 KiB$/m);
+  expect(stdout).toMatch(/^\\x1b\[2J\\x0a\\xff +string .* 1.96 KiB$/m);
 });
 
 test('a bad file exits with 1 and its cause, and a bad command line with 2', () => {

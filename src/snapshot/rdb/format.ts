@@ -76,6 +76,7 @@ export type KeyType = 'string' | 'hash' | 'list' | 'set' | 'zset' | 'stream' | '
 export interface ValueFormat {
   readonly type: KeyType;
   readonly encoding: string;
+  readonly hasFieldTtls: boolean;
 }
 
 const formats: [number, KeyType, string][] = [
@@ -107,4 +108,6 @@ const formats: [number, KeyType, string][] = [
 
 /** What each value type holds, indexed by its byte; undefined where no released Redis up to version 12 writes it. */
 export const VALUE_FORMATS: (ValueFormat | undefined)[] = new Array(256).fill(undefined);
-for (const [byte, type, encoding] of formats) VALUE_FORMATS[byte] = { type, encoding };
+for (const [byte, type, encoding] of formats) {
+  VALUE_FORMATS[byte] = { type, encoding, hasFieldTtls: byte >= ValueType.hashTtlsDraft };
+}

@@ -18,8 +18,6 @@ export interface OpenFile {
 export interface InputOptions {
   /** The longest string that is read into memory; a longer one is refused before anything is allocated for it. */
   readonly maxStringBytes?: number;
-  /** False on a second pass over a file whose checksum has been verified. */
-  readonly verifyChecksum?: boolean;
   /** Called before each read from the file with the bytes consumed so far. It may throw to stop the reading. */
   readonly onProgress?: (bytes: number) => void;
 }
@@ -67,10 +65,10 @@ export class RdbInput {
     return this.file.size - this.position;
   }
 
-  /** The checksum of everything read so far, or undefined if it is not being kept. */
-  checksum(): bigint | undefined {
+  /** The checksum of everything read so far. */
+  checksum(): bigint {
     this.slide(this.bytes);
-    return this.options.verifyChecksum === false ? undefined : this.crc.value;
+    return this.crc.value;
   }
 
   corrupt(cause: string): RdbError {
@@ -87,10 +85,11 @@ export class RdbInput {
     return this.view.getInt32(at, true);
   }
 
-  /** A signed little-endian integer, rounded if it is beyond 2^53. */
-  int64(): number {
+  /** A signed little-endian integer: a bigint only past 2^53. */
+  int64(): number | bigint {
     const at = this.take(8);
-    return this.view.getInt32(at + 4, true) * 2 ** 32 + this.view.getUint32(at, true);
+    const rounded = this.view.getInt32(at + 4, true) * 2 ** 32 + this.view.getUint32(at, true);
+    return rounded <= Number.MAX_SAFE_INTEGER ? rounded : this.view.getBigInt64(at, true);
   }
 
   uint64(): bigint {
@@ -212,7 +211,7 @@ export class RdbInput {
 
   /** Drops the consumed bytes into the checksum, and moves the rest to the start of `window`. */
   private slide(window: Buffer<ArrayBuffer>): void {
-    if (this.options.verifyChecksum !== false) this.crc.update(this.view, 0, this.at);
+    this.crc.update(this.view, 0, this.at);
     this.bytes.copy(window, 0, this.at, this.end);
     if (window !== this.bytes) {
       this.bytes = window;

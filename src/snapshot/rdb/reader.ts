@@ -18,10 +18,10 @@ import { Slice } from './slice.js';
 /**
  * Hears a file's keys in order: `key`, then one `value` for a string or `field` and `value` in turn for a hash, then
  * `endKey`. Other types give nothing in between. A slice is valid only during the call. An expiry is in Unix
- * milliseconds, and 0 for none.
+ * milliseconds, and 0 for none; a key's is given again exactly, as a bigint where a number rounds it.
  */
 export interface RdbVisitor {
-  key(name: Slice, format: ValueFormat, expiresAtMs: number, database: number): void;
+  key(name: Slice, format: ValueFormat, expiresAtMs: number, database: number, exactMs: number | bigint): void;
   field(name: Slice, expiresAtMs: number): void;
   value(value: Slice): void;
   endKey(fileBytes: number): void;
@@ -56,7 +56,7 @@ class RdbReader {
   private readonly aux = new Map<string, string>();
   private functionLibraries = 0;
   private database = 0;
-  private expiresAtMs = 0;
+  private expiresAtMs: number | bigint = 0;
 
   constructor(
     private readonly input: RdbInput,
@@ -112,7 +112,7 @@ class RdbReader {
     const computed = this.input.checksum();
     const stated = this.input.uint64();
     if (stated === 0n) return 'absent';
-    if (computed === undefined || computed === stated) return 'verified';
+    if (computed === stated) return 'verified';
     const sums = `it states ${stated.toString(16)}, and its contents give ${computed.toString(16)}`;
     throw new RdbError('RDB_CORRUPT', `the file is corrupt: wrong checksum (${sums})`);
   }
@@ -122,7 +122,8 @@ class RdbReader {
     switch (opcode) {
       // A stated time of zero or less has passed, and must not read as "none".
       case Opcode.expiryMs:
-        this.expiresAtMs = Math.max(1, input.int64());
+        this.expiresAtMs = input.int64();
+        if (this.expiresAtMs < 1) this.expiresAtMs = 1;
         break;
       case Opcode.expirySeconds:
         this.expiresAtMs = Math.max(1, input.int32() * 1000);
@@ -170,7 +171,7 @@ class RdbReader {
     const { input, visitor, first } = this;
     const start = input.position - 1;
     input.string(first);
-    visitor.key(first, format, this.expiresAtMs, this.database);
+    visitor.key(first, format, Number(this.expiresAtMs), this.database, this.expiresAtMs);
     this.expiresAtMs = 0;
     switch (type) {
       case ValueType.string:
@@ -182,7 +183,7 @@ class RdbReader {
         break;
       case ValueType.hashTtls:
         // Each field's time is stored as one more than its distance from the earliest.
-        this.readHash(true, input.int64() - 1);
+        this.readHash(true, Number(input.int64()) - 1);
         break;
       case ValueType.hashTtlsDraft:
         this.readHash(true, 0);

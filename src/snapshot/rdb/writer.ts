@@ -1,4 +1,5 @@
 import { writeSync } from 'node:fs';
+import { copyBytes } from '../../memory/bytes.js';
 import { Crc64, joinChecksums } from './crc64.js';
 import {
   CHECKSUM_BYTES,
@@ -11,19 +12,18 @@ import {
   VERSION_WITHOUT_FIELD_TTLS,
 } from './format.js';
 
-/** The most that `reserve` can be asked for. */
-export const WRITE_BUFFER_BYTES = 256 * 1024;
+const BUFFER_BYTES = 256 * 1024;
 
 /**
  * Streams keys into an open file through one fixed buffer. The header goes in last, when it is known whether any
  * field had a TTL, so the file gets the oldest version that holds its data.
  *
  * A key is `beginString`, its name and its value; or `beginHash`, its name, `beginFields`, and for each field
- * `fieldExpiry`, its name and its value. A name or value is a `string`, or a `length` and that many bytes put into
- * `buffer` where `reserve` says. An expiry is in Unix milliseconds, and 0 for none.
+ * `fieldExpiry`, its name and its value. A name or value is a `length` and that many `bytes`, in pieces of
+ * up to 256 KiB. An expiry is in Unix milliseconds, and 0 for none.
  */
 export class RdbWriter {
-  readonly buffer = Buffer.allocUnsafeSlow(WRITE_BUFFER_BYTES);
+  private readonly buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
   private readonly view = new DataView(this.buffer.buffer);
   private readonly crc = new Crc64();
   private at = 0;
@@ -39,7 +39,10 @@ export class RdbWriter {
 
   aux(name: string, value: string): void {
     this.byte(Opcode.aux);
-    for (const text of [name, value]) this.string(Buffer.from(text), 0, Buffer.byteLength(text));
+    for (const text of [Buffer.from(name), Buffer.from(value)]) {
+      this.length(text.length);
+      this.bytes(text, 0, text.length);
+    }
   }
 
   /** Starts database 0. The counts only help a reader to size its tables. */
@@ -51,12 +54,12 @@ export class RdbWriter {
     this.length(expiringKeys);
   }
 
-  beginString(expiresAtMs: number): void {
+  beginString(expiresAtMs: number | bigint): void {
     this.beginKey(ValueType.string, expiresAtMs);
   }
 
   /** `earliestFieldExpiryMs` is the least expiry among the fields to come, or 0 if none has one. */
-  beginHash(expiresAtMs: number, earliestFieldExpiryMs: number): void {
+  beginHash(expiresAtMs: number | bigint, earliestFieldExpiryMs: number): void {
     this.earliestFieldExpiryMs = earliestFieldExpiryMs;
     this.beginKey(earliestFieldExpiryMs === 0 ? ValueType.hash : ValueType.hashTtls, expiresAtMs);
   }
@@ -84,25 +87,8 @@ export class RdbWriter {
     }
   }
 
-  string(bytes: Uint8Array, start: number, end: number): void {
-    this.length(end - start);
-    if (end - start <= 64) {
-      const buffer = this.buffer;
-      for (let from = start, to = this.reserve(end - start); from < end; ) buffer[to++] = bytes[from++];
-      return;
-    }
-    for (let from = start; from < end; from += WRITE_BUFFER_BYTES) {
-      const piece = bytes.subarray(from, Math.min(end, from + WRITE_BUFFER_BYTES));
-      this.buffer.set(piece, this.reserve(piece.length));
-    }
-  }
-
-  /** Returns where in `buffer` to put the file's next `length` bytes. */
-  reserve(length: number): number {
-    if (this.at + length > WRITE_BUFFER_BYTES) this.flush();
-    const at = this.at;
-    this.at = at + length;
-    return at;
+  bytes(source: Uint8Array, start: number, length: number): void {
+    copyBytes(source, start, this.buffer, this.reserve(length), length);
   }
 
   /** Writes the end marker, the header and the checksum. Returns the file's version and size. */
@@ -118,7 +104,15 @@ export class RdbWriter {
     return { version: this.version, bytes: HEADER_BYTES + this.flushedBytes + CHECKSUM_BYTES };
   }
 
-  private beginKey(type: number, expiresAtMs: number): void {
+  /** Returns where in the buffer to put the file's next `length` bytes. */
+  private reserve(length: number): number {
+    if (this.at + length > BUFFER_BYTES) this.flush();
+    const at = this.at;
+    this.at = at + length;
+    return at;
+  }
+
+  private beginKey(type: number, expiresAtMs: number | bigint): void {
     if (expiresAtMs !== 0) {
       this.byte(Opcode.expiryMs);
       this.time(expiresAtMs);
@@ -130,12 +124,8 @@ export class RdbWriter {
     this.buffer[this.reserve(1)] = byte;
   }
 
-  private time(unixMs: number): void {
-    const at = this.reserve(8);
-    // The last time that Redis can hold is 2^63 - 1, which a number rounds up to 2^63.
-    const isLast = unixMs >= 2 ** 63;
-    this.view.setUint32(at, isLast ? 0xffffffff : unixMs >>> 0, true);
-    this.view.setUint32(at + 4, isLast ? 0x7fffffff : Math.floor(unixMs / 2 ** 32), true);
+  private time(unixMs: number | bigint): void {
+    this.view.setBigInt64(this.reserve(8), BigInt(unixMs), true);
   }
 
   private flush(): void {

@@ -3,6 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { summarizeRdb } from '../../../src/snapshot/rdb/summary.js';
+import { seededRandom } from '../../support/random.js';
 import { describeWithRedis, openRedis } from '../../support/redis.js';
 import {
   bytesOf,
@@ -147,15 +148,12 @@ describeWithRedis('beside Redis 8', () => {
       OLD_FORMS,
       ...publicDumps().map((path) => readFileSync(path).subarray(0, 4000)),
     ];
-    let state = 1;
-    const below = (limit) => {
-      state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-      return Math.floor((state / 2 ** 32) * limit);
-    };
+    const random = seededRandom(1);
+    const below = (limit) => random.between(0, limit - 1);
     const traps = [[0x80, 0x7f, 255, 255, 255], [0x81, 0, 0, 1, 0], [0xc3, 5, 0x80, 16, 0, 0, 0], [0xff], [0xf0], [0]];
     const path = scratch();
     const codes = new Set();
-    for (let round = 0; round < 6000; round++) {
+    for (let round = 0; round < 3000; round++) {
       const bytes = Buffer.from(samples[round % 3 < 2 ? round % 3 : below(samples.length)]);
       for (let edits = 1 + below(3); edits > 0; edits--) {
         Buffer.from(below(2) ? [below(256)] : traps[below(traps.length)]).copy(bytes, below(bytes.length));

@@ -1,0 +1,108 @@
+import type { Command } from '../commands/command.js';
+import { runCommand } from '../commands/engine.js';
+import { copyReply, mergeReplies } from '../commands/merge.js';
+import { Reply, ReplyReader } from '../commands/reply.js';
+import { Request } from '../commands/request.js';
+import { SEVERAL_SHARDS } from '../commands/router.js';
+import type { KeyspaceReader } from '../keyspace/reader.js';
+import { ShardMemory } from '../keyspace/shard-memory.js';
+import { Refusal } from '../memory/refusal.js';
+import type { Cut } from '../shard/fork-flag.js';
+import { frozenKeyspace } from '../snapshot/frozen.js';
+import { encode } from './arguments.js';
+import type { Connection } from './connection.js';
+import { userError } from './errors.js';
+import { type Dispatcher, installMethods, type Method } from './methods.js';
+import type { ReadCommands } from './signatures.js';
+
+/** The store as it was at a fork. Every read command answers as of then, by the clock of then. */
+export interface FrozenStore extends ReadCommands, AsyncDisposable {
+  /** The time of the cut, in Unix milliseconds. */
+  readonly timeMs: number;
+  /** Ends the fork, and resolves once every shard is back under `'enable'`. Calling it again does nothing. */
+  release(): Promise<void>;
+}
+
+interface Held {
+  readonly connection: Connection;
+  readonly shards: KeyspaceReader[];
+  readonly release: () => Promise<void>;
+}
+
+const READ_ONLY = new Refusal("READONLY You can't write against a snapshot.");
+const RELEASED = new Refusal('ERR the snapshot was released');
+
+/** Implements `FrozenStore`, once `installMethods` has given it the commands. It reads on the caller's thread. */
+export class FrozenClient implements Dispatcher {
+  readonly timeMs: number;
+  readonly #request = new Request();
+  readonly #reply = new Reply();
+  /** Dropped at the end, so that a view that is kept does not keep the store's memory. */
+  #held: Held | undefined;
+  #ending: Refusal = RELEASED;
+  #released: Promise<void> | undefined;
+
+  constructor(connection: Connection, cut: Cut, release: () => Promise<void>) {
+    const shards = connection.handle.buffers.shards.map((shard) => frozenKeyspace(new ShardMemory(shard), cut));
+    this.timeMs = cut.timeMs;
+    this.#held = { connection, shards, release };
+  }
+
+  async dispatch(method: Method, args: unknown[]): Promise<unknown> {
+    try {
+      if (!this.#held) throw this.#ending;
+      const command = encode(method, args, this.#request);
+      if (command.access !== 'read') throw READ_ONLY;
+      this.#answer(this.#held, command);
+      return method.decode(new ReplyReader(this.#reply));
+    } catch (thrown) {
+      throw userError(thrown);
+    }
+  }
+
+  release(): Promise<void> {
+    this.#released ??= (this.#held as Held).release();
+    this.#held = undefined;
+    return this.#released;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.release();
+  }
+
+  #answer({ connection, shards }: Held, command: Command): void {
+    const reply = this.#reply;
+    const run = (shard: number, request: Request): void => {
+      reply.clear();
+      runCommand(shards[shard], request, reply);
+    };
+    const shard = connection.route(command, this.#request);
+    try {
+      if (shard !== SEVERAL_SHARDS) {
+        run(shard, this.#request);
+        return;
+      }
+      const split = connection.router.split(command, this.#request);
+      const parts = split.shards.map((each) => {
+        run(each, split.part(each));
+        return copyReply(new ReplyReader(reply));
+      });
+      reply.clear();
+      mergeReplies(split, parts, reply);
+    } finally {
+      // Whatever came of the read means nothing if the fork had ended. One shard past its budget ends it for all.
+      this.#check(shards);
+    }
+  }
+
+  #check(shards: KeyspaceReader[]): void {
+    try {
+      for (const { view } of shards) view.check();
+    } catch (ending) {
+      this.#ending = ending as Refusal;
+      void this.release();
+      throw ending;
+    }
+  }
+}
+installMethods(FrozenClient.prototype, ({ command }) => command === undefined || command.access === 'read');

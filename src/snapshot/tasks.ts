@@ -1,0 +1,67 @@
+// What a thread of the snapshot pool runs. A task reports its own failure as data, since piscina drops an error's code.
+import { ShardMemory } from '../keyspace/shard-memory.js';
+import type { Cut } from '../shard/fork-flag.js';
+import type { StoreBuffers } from '../transport/control.js';
+import { type DumpResult, dump, storedKeys } from './dump.js';
+import { Feed } from './feed.js';
+import { frozenKeyspace } from './frozen.js';
+import { failureOf, Job, type Outcome } from './job.js';
+import { Load, type LoadMode, type LoadResult, type LoadRules } from './load.js';
+import { withFile } from './rdb/input.js';
+import { type Replacement, replaceFile } from './replace-file.js';
+
+/** What every task is given. */
+export interface TaskContext {
+  readonly buffers: StoreBuffers;
+  readonly job: SharedArrayBuffer;
+  /** For the slot that the task attaches to, if it does. */
+  readonly token: number;
+}
+
+/** Writes the store as of `cut`, which the caller holds, in place of a file. */
+export function save(task: TaskContext & { cut: Cut; plan: Replacement }): Outcome<DumpResult> {
+  const job = new Job(task.job);
+  const shards = task.buffers.shards.map((shard) => frozenKeyspace(new ShardMemory(shard), task.cut));
+  const total = storedKeys(shards);
+  const step = (keys: number, bytes: number): void => {
+    job.throwIfAborted();
+    job.report({ phase: 'saving', keys, bytes, fraction: keys / (total + 1) });
+  };
+  try {
+    step(0, 0);
+    const result = replaceFile(
+      task.plan,
+      (descriptor) => dump(shards, descriptor, step),
+      () => job.throwIfAborted(),
+    );
+    job.report({ phase: 'saving', keys: result.keys, bytes: result.bytes, fraction: 1 });
+    return { result };
+  } catch (error) {
+    return { failure: failureOf(error) };
+  }
+}
+
+/** Checks a file and then adds its keys to the store. */
+export function load(task: TaskContext & { path: string; rules: LoadRules; mode: LoadMode }): Outcome<LoadResult> {
+  const feed = new Feed(task.buffers, task.token);
+  const loading = new Load(task.buffers, feed, new Job(task.job), task.rules, task.mode);
+  try {
+    return { result: withFile(task.path, (file) => loading.run(file)) };
+  } catch (error) {
+    // What was already sent will be stored, and must be counted.
+    try {
+      feed.drain();
+    } catch {
+      // A shard is gone, as the first error says or implies.
+    }
+    return { failure: { ...failureOf(error), loadedKeys: loading.loadedKeys } };
+  }
+}
+
+/** Returns once every shard has finished the requests that it was running. */
+export function visitShards(task: TaskContext): Outcome<null> {
+  const feed = new Feed(task.buffers, task.token);
+  for (const { index } of task.buffers.shards) feed.send(index, 'storerecords', Buffer.alloc(0));
+  feed.drain();
+  return { result: null };
+}
