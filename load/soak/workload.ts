@@ -1,0 +1,150 @@
+import type { Dice } from './dice.js';
+import type { Step } from './model.js';
+
+/** The keys whose histories are checked. They are few, so that threads meet on them. */
+export const CHECKED_KEYS = Array.from({ length: 24 }, (_, i) => `checked:${i}`);
+/** More than a listpack of the soak's stores holds. */
+const FIELDS = ['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h'];
+
+type Words = (string | number)[];
+
+/** Draws commands. Every text that it writes is unique, so a read names the write that it saw. */
+export class Workload {
+  private written = 0;
+
+  constructor(
+    private readonly dice: Dice,
+    private readonly name: string,
+  ) {}
+
+  value(): string {
+    const { dice } = this;
+    if (dice.oneIn(4)) return String(dice.below(1e6));
+    return `${this.name}.${this.written++}`.padEnd(dice.oneIn(8) ? dice.below(200) : 0, '~');
+  }
+
+  /** A command that the model knows. Most suit the type that the key usually has. */
+  step(key: string): Step {
+    const { dice } = this;
+    if (dice.oneIn(8)) return this.keyStep();
+    return (CHECKED_KEYS.indexOf(key) % 3 === 0) !== dice.oneIn(100) ? this.stringStep() : this.hashStep();
+  }
+
+  /**
+   * A command on other keys, whose reply is not checked. These fill and empty the tables and the memory around the
+   * checked keys, and cover the commands whose replies depend on the exact time, on chance or on many keys.
+   */
+  noise(): Words {
+    const { dice } = this;
+    const some = (count: number, words: () => Words): Words => Array.from({ length: count }, words).flat();
+    const text = (): string => `text:${dice.below(3000)}`;
+    const hash = `hash:${dice.below(40)}`;
+    const field = (): string => `f${dice.below(300)}`;
+    const key = dice.oneIn(2) ? text() : hash;
+    const fields = ['FIELDS', 2, field(), field()];
+    const seconds = Math.ceil(Date.now() / 1000);
+    return dice.pick<() => Words>([
+      () => ['mset', ...some(1 + dice.below(30), () => [text(), this.value()])],
+      () => ['hset', hash, ...some(1 + dice.below(30), () => [field(), this.value()])],
+      () => ['del', key, ...some(dice.below(30), () => [text()])],
+      () => ['hdel', hash, ...some(1 + dice.below(30), () => [field()])],
+      () => ['set', text(), 'x'.repeat(dice.below(dice.oneIn(10) ? 150_000 : 3000))],
+      () =>
+        dice.pick([
+          ['setex', text(), 1, 'x'],
+          ['psetex', text(), 1 + dice.below(50), 'x'],
+        ]),
+      () =>
+        dice.pick([
+          ['expire', key, 1],
+          ['pexpire', key, dice.below(50)],
+          ['expireat', key, seconds],
+        ]),
+      () => [
+        ...dice.pick([
+          ['hexpire', hash, 1],
+          ['hpexpire', hash, 20],
+          ['hexpireat', hash, seconds],
+        ]),
+        ...fields,
+      ],
+      () => [dice.pick(['ttl', 'pttl', 'expiretime']), key],
+      () => [dice.pick(['httl', 'hpttl', 'hexpiretime']), hash, ...fields],
+      () =>
+        dice.pick([
+          ['hincrbyfloat', hash, 'sum', '0.1'],
+          ['hrandfield', hash, 5],
+          ['hscan', hash, 0],
+        ]),
+      () => [
+        ...dice.pick([
+          ['object', 'encoding'],
+          ['memory', 'usage'],
+        ]),
+        key,
+      ],
+      () => dice.pick([['scan', 0], ['randomkey'], ['dbsize'], ['keys', 'hash:1*'], ['debug', 'htstats', 0]]),
+      () => [
+        'config',
+        ...dice.pick([
+          ['get', 'max*'],
+          ['set', 'hash-max-listpack-entries', 2 + dice.below(5)],
+        ]),
+      ],
+    ])();
+  }
+
+  private deadline(): number {
+    return Date.now() + this.dice.below(this.dice.oneIn(2) ? 6 : 300);
+  }
+
+  private keyStep(): Step {
+    return this.dice.pick<Step>([
+      [this.dice.pick(['del', 'unlink'])],
+      ['exists'],
+      ['type'],
+      ['persist'],
+      ['pexpiretime'],
+      ['pexpireat', this.deadline()],
+    ]);
+  }
+
+  private stringStep(): Step {
+    const { dice } = this;
+    const lifetime = ['PXAT', this.deadline()];
+    const options = [
+      dice.pick([[], [], ['NX'], ['XX']]),
+      dice.pick([[], ['GET']]),
+      dice.pick([[], lifetime, ['KEEPTTL']]),
+    ];
+    if (dice.oneIn(3)) return [dice.pick(['get', 'get', 'strlen'])];
+    if (dice.oneIn(2)) return ['set', this.value(), ...options.flat()];
+    return dice.pick<Step>([
+      ['setnx', this.value()],
+      ['getdel'],
+      ['getex', ...dice.pick([lifetime, ['PERSIST']])],
+      [dice.pick(['incr', 'decr'])],
+      [dice.pick(['incrby', 'decrby']), dice.below(1000)],
+    ]);
+  }
+
+  private hashStep(): Step {
+    const { dice } = this;
+    const fields = [...new Set(Array.from({ length: 1 + dice.below(4) }, () => dice.pick(FIELDS)))];
+    const pairs = fields.flatMap((field) => [field, this.value()]);
+    const count = ['FIELDS', fields.length];
+    return dice.pick<Step>([
+      [dice.pick(['hget', 'hexists', 'hstrlen']), fields[0]],
+      [dice.pick(['hkeys', 'hvals', 'hlen'])],
+      ['hgetall'],
+      [dice.pick(['hmget', 'hdel']), ...fields],
+      [dice.pick(['hset', 'hmset']), ...pairs],
+      ['hset', ...pairs],
+      ['hsetnx', ...pairs.slice(0, 2)],
+      ['hincrby', fields[0], dice.below(1000)],
+      [dice.pick(['hgetdel', 'hpersist', 'hpexpiretime']), ...count, ...fields],
+      [...dice.pick<Step>([['hpexpireat'], ['hgetex', 'PXAT']]), this.deadline(), ...count, ...fields],
+      ['hsetex', 'PXAT', this.deadline(), ...count, ...pairs],
+    ]);
+  }
+}
