@@ -56,6 +56,7 @@ export class Connection {
   private readonly reply = new Reply();
   private readonly reader = new ReplyReader(this.reply);
   private readonly blocking = new BlockingCall();
+  private disposed = false;
 
   constructor(readonly handle: HandleContents) {
     const { buffers } = handle;
@@ -72,7 +73,7 @@ export class Connection {
 
   /** Checks and seals a request, and returns its shard or SEVERAL_SHARDS. Throws a Refusal. */
   route(command: Command, request: Request): number {
-    if (!this.control.isOpen) throw closedError();
+    if (this.disposed || !this.control.isOpen) throw closedError();
     return this.router.route(command, request);
   }
 
@@ -156,8 +157,9 @@ export class Connection {
     return readStats(this.control, this.gauges);
   }
 
-  /** Gives up the slot. Nothing may be pending. */
+  /** Gives up the slot. Nothing may be pending, and nothing is routed afterwards: the rings go to another thread. */
   dispose(): void {
+    this.disposed = true;
     this.pump.stop();
     this.slot.release();
   }

@@ -65,6 +65,8 @@ export class Link {
     if (this.requests.backlogBytes + request.end > MAX_QUEUED_BYTES) {
       throw new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
     }
+    // A worker died after its last reply to this thread. That is no reason to fail a call made to its successor.
+    if (this.pending === 0 && this.channel.seemsBroken) this.abandon('SHARDDOWN');
     this.requests.write(request, request.end);
     if (++this.unpublished >= PUBLISH_REQUESTS || this.pending === 0) this.publish();
     if (this.pending * CALL_SLOTS === this.calls.length) this.growCalls();

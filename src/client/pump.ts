@@ -99,7 +99,8 @@ export class Pump {
   private readonly onTurn = (): void => {
     this.turnScheduled = false;
     this.callsThisTurn = 0;
-    const settled = this.exchange();
+    // Also here, because a thread that another shard keeps busy never gets as far as a sleep.
+    const settled = this.exchange() + this.recover();
     if (this.releaseIfIdle()) return;
     if (settled > 0 || !this.armOrRecover()) this.schedule();
     else this.sleep();
@@ -146,14 +147,19 @@ export class Pump {
   /** Takes the last look before a sleep. False if there is something to do after all. */
   private armOrRecover(): boolean {
     this.bell.arm();
+    return this.recover() === 0 && !this.ready();
+  }
+
+  /** Settles the calls that no worker will answer. Returns how many. */
+  private recover(): number {
     const closed = this.control.state === CLOSED;
-    let quiet = true;
+    let settled = 0;
     for (const link of this.links) {
       if (link.pending === 0 || !(closed || link.isBroken)) continue;
+      settled += link.pending;
       link.abandon(closed ? 'CLOSED' : 'SHARDDOWN');
-      quiet = false;
     }
-    return quiet && !this.ready();
+    return settled;
   }
 
   /** Call after a wait of a second. Closes the store once its supervisor has been silent for too long. */

@@ -38,16 +38,21 @@ export class Engine {
     this.leave();
   }
 
-  /** Runs a sealed command or transaction. Readers see all of its changes or none. */
+  /**
+   * Runs a sealed command or transaction. Readers see all of its changes or none. Its keys are locked before the clock
+   * is read: otherwise a reader could see a key expire, and a command with an earlier time then give it a new TTL.
+   */
   execute(request: Request, reply: Reply): void {
     this.enter();
     if (request.commandId === TRANSACTION) {
       reply.aggregate(ARRAY, request.count);
+      for (let i = 0; i < request.count; i++) this.keyspace.versions.lock(request.memberKeyHash(i));
       for (let i = 0; i < request.count; i++) {
         this.member.load(request, request.start(i));
         this.run(this.member, reply);
       }
     } else {
+      if (COMMANDS[request.commandId].access === 'write') this.keyspace.versions.lock(request.keyHash);
       this.run(request, reply);
     }
     this.leave();

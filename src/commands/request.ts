@@ -40,6 +40,11 @@ export class Request extends Slices implements KeyedSlices {
     return this.words[KEY_HASH];
   }
 
+  /** The `keyHash` of one request of a transaction. */
+  memberKeyHash(index: number): number {
+    return this.words[(this.start(index) >> 2) + KEY_HASH];
+  }
+
   /** Completes the header. The first `end` bytes are then the frame. */
   seal(keyHash: number): void {
     this.words[FRAME_BYTES] = this.end;

@@ -39,9 +39,12 @@ export class Caller {
     return this.isBlocked ? this.replies.canAdvance : this.requests.poll();
   }
 
-  /** Shows the thread its replies and the room in its request ring. */
-  flush(): void {
+  /** Shows the thread its replies and the room in its request ring. `last` says that no request is run after it. */
+  flush(last: boolean): void {
     const replied = this.replies.publish();
-    if (this.requests.release() || replied) this.bell.ring();
+    const released = this.requests.release();
+    // Before the bell: waking a thread can cost this one its core, and a death meanwhile should break nothing.
+    if (last) this.channel.open = this.isBlocked || this.requests.isInsideFrame;
+    if (released || replied) this.bell.ring();
   }
 }

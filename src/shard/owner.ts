@@ -128,10 +128,9 @@ export class Owner implements Host {
       this.engine.execute(request, reply);
       reply.words[0] = reply.end;
       replies.write(reply, reply.end);
-      if (++count % FLUSH_COMMANDS === 0) caller.flush();
+      if (++count % FLUSH_COMMANDS === 0) caller.flush(false);
     }
-    caller.flush();
-    channel.open = caller.isBlocked || requests.isInsideFrame;
+    caller.flush(true);
     reply.clear();
     if (!requests.isInsideFrame) request.clear();
     this.commandsSinceUpkeep += count;

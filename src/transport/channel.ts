@@ -3,15 +3,16 @@ import { RING_BYTES, RingReader, RingWriter } from './ring.js';
 /**
  * What one attached thread and one shard share. Each group of words has a pair of cache lines to itself.
  *
- * ┌────────────────────────────────┬──────────────────────┬──────────────┬────────────┐
- * │ tenancy, broken, open, started │ hits f64, misses f64 │ request ring │ reply ring │
- * └────────────────────────────────┴──────────────────────┴──────────────┴────────────┘
+ * ┌────────────────────────┬──────────────────────────────┬──────────────┬────────────┐
+ * │ tenancy, open, started │ hits f64, misses f64, broken │ request ring │ reply ring │
+ * └────────────────────────┴──────────────────────────────┴──────────────┴────────────┘
  */
 const TENANCY = 0;
-const BROKEN = 1;
-const OPEN = 2;
-const STARTED = 3;
+const OPEN = 1;
+const STARTED = 2;
 const LOOKUPS = 128;
+/** The caller looks at it often, so it is away from the words that the shard writes for every request. */
+const BROKEN = (LOOKUPS + 16) / 4;
 const REQUESTS = 256;
 const REPLIES = REQUESTS + RING_BYTES;
 export const CHANNEL_BYTES = REPLIES + RING_BYTES;
@@ -25,7 +26,7 @@ export class Channel {
     private readonly buffer: SharedArrayBuffer,
     private readonly offset: number,
   ) {
-    this.words = new Int32Array(buffer, offset, 4);
+    this.words = new Int32Array(buffer, offset, BROKEN + 1);
     this.lookups = new Float64Array(buffer, offset + LOOKUPS, 2);
   }
 
@@ -57,6 +58,11 @@ export class Channel {
 
   set broken(broken: boolean) {
     Atomics.store(this.words, BROKEN, Number(broken));
+  }
+
+  /** For hot paths. It may lag `broken` by a moment. */
+  get seemsBroken(): boolean {
+    return this.words[BROKEN] === 1;
   }
 
   /** Whether the worker holds requests or replies that shared memory does not show, and would take them to its death. */
