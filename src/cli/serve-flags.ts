@@ -48,6 +48,8 @@ const STORE: Flags<StoreOptions> = {
   forceResizeRatio: { placeholder: 'N', help: 'entries a bucket that force growth during a snapshot (4)' },
   activeRehashing: { name: 'no-active-rehashing', help: 'do not rehash in the background' },
   snapshotFile: { placeholder: 'FILE', help: 'load it at the start, and save it at the end' },
+  snapshotIntervalMs: { placeholder: 'N', help: 'also save it at this interval' },
+  maxCopiedMemory: { placeholder: 'SIZE', help: 'the most that a snapshot may copy (the cap)' },
   name: { placeholder: 'NAME', help: "the store's name" },
 };
 

@@ -35,7 +35,13 @@ const SECTIONS: Record<string, (instance: Instance, stats: Stats) => Fields> = {
     maxmemory: stats.maxBytes,
     maxmemory_human: human(stats.maxBytes),
   }),
-  Persistence: (_, stats) => ({ loading: 0, copied_pages: stats.copiedPages }),
+  Persistence: (_, stats) => ({
+    loading: 0,
+    rdb_bgsave_in_progress: Number(stats.snapshot.saving),
+    rdb_last_save_time: stats.snapshot.lastSaveTime,
+    rdb_last_bgsave_status: stats.snapshot.lastSaveOk ? 'ok' : 'err',
+    copied_pages: stats.copiedPages,
+  }),
   Stats: ({ counters }, stats) => ({
     total_connections_received: counters.connections,
     total_commands_processed: counters.commands,
