@@ -103,6 +103,19 @@ export class Connection {
     this.pump.schedule();
   }
 
+  /**
+   * Like `send`, for a caller that reads many sockets in one turn of the event loop. Waiting for the shard after each
+   * would cost more than the commands do, so they go together at the end of the turn. Throws a Refusal.
+   */
+  gather(command: Command, request: Request, shard: number, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    if (command.keys === 'first') {
+      this.links[shard].gather(request, true, decode, resolve, reject);
+      this.pump.scheduleTurn();
+    } else {
+      this.send(command, request, shard, decode, resolve, reject);
+    }
+  }
+
   /** Runs a command. Throws, and does not reject, if it is refused before it is sent. */
   run<T>(command: Command, request: Request, decode: Decoder<T>): Promise<T> {
     const shard = this.route(command, request);

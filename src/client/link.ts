@@ -15,6 +15,7 @@ import { InterruptedError } from './errors.js';
 const MAX_QUEUED_BYTES = 512 * 2 ** 20;
 /** Requests are published this often within a tick, so the shard works on them meanwhile. */
 const PUBLISH_REQUESTS = 16;
+const GATHERED_REQUESTS = 128;
 const ORDER_SLOTS = 4096;
 /** A pending call is a decoder, a resolver and a rejecter, in four slots of one array. */
 const CALL_SLOTS = 4;
@@ -62,13 +63,23 @@ export class Link {
 
   /** Queues a sealed request. `oneKey` says that it touches only the key of its hash. Throws a Refusal. */
   send(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    this.append(request, oneKey, decode, resolve, reject);
+    if (++this.unpublished >= PUBLISH_REQUESTS || this.pending === 1) this.publish();
+  }
+
+  /** Like `send`, but the shard is woken only for a large batch, or by the next `exchange`. */
+  gather(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    this.append(request, oneKey, decode, resolve, reject);
+    if (++this.unpublished >= GATHERED_REQUESTS) this.publish();
+  }
+
+  private append(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
     if (this.requests.backlogBytes + request.end > MAX_QUEUED_BYTES) {
       throw new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
     }
     // A worker died after its last reply to this thread. That is no reason to fail a call made to its successor.
     if (this.pending === 0 && this.channel.seemsBroken) this.abandon('SHARDDOWN');
     this.requests.write(request, request.end);
-    if (++this.unpublished >= PUBLISH_REQUESTS || this.pending === 0) this.publish();
     if (this.pending * CALL_SLOTS === this.calls.length) this.growCalls();
     const number = (this.answered + ++this.pending) | 0;
     const calls = this.calls;

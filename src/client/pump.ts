@@ -117,7 +117,8 @@ export class Pump {
     else this.checkHeartbeat();
   };
 
-  private scheduleTurn(): void {
+  /** In place of `schedule`, if the replies can wait until the event loop has turned. */
+  scheduleTurn(): void {
     if (this.turnScheduled) return;
     this.turnScheduled = true;
     later(this.onTurn);

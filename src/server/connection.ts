@@ -1,5 +1,6 @@
 // One client's socket: when to read, when to run commands, when to write and when to hang up.
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import type { Instance } from './instance.js';
 import { HttpError, Parser, ProtocolError, UNAUTHENTICATED } from './parser.js';
 import { Replies } from './replies.js';
@@ -43,7 +44,7 @@ export class Connection {
     socket.on('data', (chunk: Buffer) => {
       if (this.draining) return;
       this.parser.push(chunk);
-      this.pump();
+      this.pump(true);
     });
     socket.on('end', () => this.drain());
     socket.on('timeout', () => this.dropForOutput());
@@ -72,7 +73,7 @@ export class Connection {
   }
 
   /** Does all that can be done now. Input, the last reply of a batch and a finished write each call it again. */
-  private pump(): void {
+  private pump(reading = false): void {
     const { replies, session, socket } = this;
     if (this.pumping || !socket.writable) return;
     this.pumping = true;
@@ -83,7 +84,9 @@ export class Connection {
         this.finish();
         return;
       }
-      this.flush();
+      // Writing after all sockets have been read wakes a client that has several of them once, not once for each.
+      if (starved && reading) setImmediate(this.wake);
+      else this.flush();
       if (starved || this.checkStalled()) break;
       starved = this.runBatch();
     }

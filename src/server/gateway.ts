@@ -50,7 +50,7 @@ export function runStored(session: Session, command: Command, words: Words, tick
     reader = connection.readDirectly(command, request, shard);
     if (reader === undefined) {
       const { succeed, fail } = session.callbacksFor(ticket);
-      connection.send(command, request, shard, succeed, ignore, fail);
+      connection.gather(command, request, shard, succeed, ignore, fail);
       return;
     }
   } catch (error) {
