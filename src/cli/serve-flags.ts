@@ -1,10 +1,8 @@
 // The flags of `shardict serve`. Each is named after the option that it sets, and --help is made from the same list.
 import { parseArgs } from 'node:util';
-import type { StoreOptions as Options } from '../client/options.js';
+import type { StoreOptions } from '../client/options.js';
 import type { ServeOptions } from '../server/options.js';
 import { integerFlag } from './usage.js';
-
-type StoreOptions = Options & { snapshotFile?: string };
 
 interface Flag {
   /** `N` is a whole number, and a flag without a placeholder takes no value. */

@@ -50,6 +50,10 @@ export async function run(argv: string[]): Promise<void> {
   const store = await createStore(flags.store).catch((error: Error) => {
     throw error instanceof TypeError || error instanceof RangeError ? new UsageError(error.message) : error;
   });
+  store.on('snapshotError', (error) => console.error(`A background save failed: ${printable(error.message)}`));
+  store.on('restart', ({ shard, emptied }) => {
+    console.error(`The worker of shard ${shard} was restarted, and its keys were ${emptied ? 'lost' : 'kept'}`);
+  });
   const signal = nextSignal();
   const { password } = settings;
   const exposed = password !== undefined && !isLoopback(address);
@@ -65,5 +69,5 @@ export async function run(argv: string[]): Promise<void> {
   }
   // Not after a failed start: the port may belong to a live server, whose snapshot ours would replace.
   await store.close();
-  if (flags.store.snapshotFile) console.log(`Saved ${printable(flags.store.snapshotFile)}`);
+  if (flags.store.snapshotFile) console.log(`Saved ${printable(String(flags.store.snapshotFile))}`);
 }

@@ -87,7 +87,7 @@ export class Connection {
       // Writing after all sockets have been read wakes a client that has several of them once, not once for each.
       if (starved && reading) setImmediate(this.wake);
       else this.flush();
-      if (starved || this.checkStalled()) break;
+      if (this.checkStalled() || starved) break;
       starved = this.runBatch();
     }
     this.pumping = false;

@@ -1,10 +1,8 @@
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { addressToBind, behindPassword, Password } from '../../src/server/access.js';
-import { encode, eventually, exchange, info, open, temporaryFolder, useStore } from './wire.js';
+import { encode, eventually, exchange, info, open, useStore } from './wire.js';
 
 const fixture = useStore();
 
@@ -44,18 +42,6 @@ test('DEBUG is off unless it is enabled, inside a transaction too', async () => 
   expect(await exchange(closed, 'dEbUg HTSTATS 0\r\n')).toMatch(/^-ERR DEBUG command not allowed/);
   expect(await exchange(closed, 'MULTI\r\nDEBUG HTSTATS 0\r\nEXEC\r\n')).toMatch(/not allowed.*\r\n-EXECABORT/);
   expect(await exchange(await fixture.serve({ enableDebugCommand: true }), 'DEBUG HTSTATS 0\r\n')).toMatch(/^\$\d+/);
-});
-
-test('no command lets a client choose a path', async () => {
-  const server = await fixture.serve({ enableDebugCommand: true });
-  const folder = temporaryFolder();
-  const file = join(folder, 'chosen.rdb');
-  const settings = ['dbfilename', 'snapshotFile', 'snapshot-file'].map((name) => ['CONFIG', 'SET', name, file]);
-  const saves = [['SAVE'], ['BGSAVE'], ['DEBUG', 'RELOAD']].map((words) => [...words, file]);
-  for (const words of [['CONFIG', 'SET', 'dir', folder], ...settings, ...saves]) {
-    expect(await exchange(server, encode(words)), words.join(' ')).toMatch(/^-ERR /);
-  }
-  expect(readdirSync(folder)).toEqual([]);
 });
 
 test.each(['POST', 'PUT', 'DEL'])('an HTTP %s is dropped before anything in it runs', async (method) => {

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import { createStore } from 'shardict';
 import { serve } from 'shardict/server';
 import { expect, onTestFinished, test } from 'vitest';
@@ -76,6 +77,30 @@ test('when the store is closed first, clients get errors', async () => {
   await store.close();
   const replies = await exchange(server, 'SET a 1\r\nGET a\r\nDBSIZE\r\nMULTI\r\nGET a\r\nEXEC\r\nINFO\r\nPING\r\n');
   expect(replies).toMatch(/^(-.*closed.*\r\n){3}\+OK\r\n\+QUEUED\r\n-.*closed.*\r\n.*\+PONG\r\n$/s);
+});
+
+test('an attached thread can serve the store', async () => {
+  const script = `Promise.all([import('shardict'), import('shardict/server')]).then(async ([{ attach }, { serve }]) => {
+    const { parentPort, workerData } = require('node:worker_threads');
+    parentPort.postMessage((await serve(attach(workerData), { port: 0 })).port);
+  })`;
+  const worker = new Worker(script, { eval: true, workerData: fixture.store.handle(), execArgv: [] });
+  onTestFinished(() => worker.terminate());
+  const [port] = await once(worker, 'message');
+  expect(await exchange({ port }, 'SET a there\r\n')).toBe('+OK\r\n');
+  expect(fixture.store.sync.get('a')).toBe('there');
+});
+
+test("the host's blocking calls and a client's pipeline share a counter", async () => {
+  let calls = 0;
+  const timer = setInterval(() => fixture.store.sync.incr('n') && calls++, 0);
+  const replies = await exchange(await fixture.serve(), 'INCR n\r\n'.repeat(50_000)).finally(() =>
+    clearInterval(timer),
+  );
+  const counts = replies.match(/\d+/g).map(Number);
+  expect(counts.filter((count, i) => count > (counts[i - 1] ?? 0)).length).toBe(50_000);
+  expect(calls).toBeGreaterThan(0);
+  expect(await fixture.store.get('n')).toBe(`${50_000 + calls}`);
 });
 
 test('a Unix socket is private to its owner, is not taken from a live server, and is removed at the end', async () => {

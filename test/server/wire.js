@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createStore } from 'shardict';
 import { serve } from 'shardict/server';
-import { afterAll, beforeAll, beforeEach, onTestFinished, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, onTestFinished, vi } from 'vitest';
 
 export const encode = (words) =>
   `*${words.length}\r\n${words.map((word) => `$${String(word).length}\r\n${word}\r\n`).join('')}`;
@@ -27,6 +27,9 @@ export function useStore() {
   });
   beforeEach(async () => {
     await fixture.store.flushall();
+  });
+  afterEach(async () => {
+    await fixture.store.debug('validate');
   });
   afterAll(() => fixture.store?.close());
   return fixture;

@@ -1,0 +1,124 @@
+import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { startServe } from '../../load/support/serve.ts';
+import { encode, eventually, exchange, info, open, temporaryFolder } from '../server/wire.js';
+
+async function start(argv, env) {
+  const server = await startServe(['--shards', '2', '--max-memory', '32mb', ...argv], env);
+  onTestFinished(() => server.stop('SIGKILL'));
+  return server;
+}
+
+test('it prints its addresses, serves monitoring, and exits with 0 on SIGINT', async () => {
+  const server = await start(['--port', '0', '--http-port', '0']);
+  expect(server.output()).toContain(`Listening on redis://127.0.0.1:${server.port}\n`);
+  expect(await exchange(server, 'SET a 1\r\n')).toBe('+OK\r\n');
+  const [site] = /http:\/\/127\.0\.0\.1:\d+\//.exec(server.output());
+  expect(await (await fetch(`${site}metrics`)).text()).toMatch(/^shardict_keys\S* 1$/m);
+  expect((await fetch(site)).headers.get('content-type')).toContain('text/html');
+  expect(await server.stop('SIGINT')).toBe(0);
+});
+
+test('flags reach the store and the server', async () => {
+  const flags =
+    '--eviction allkeys-lru --hash-max-listpack-entries 7 --hash-max-listpack-value 9 --no-active-rehashing';
+  const more = '--force-resize-ratio 5 --name cache --max-connections 3 --enable-debug-command --port 0';
+  const server = await start(`${flags} ${more}`.split(' '));
+  const setting = async (name) => (await exchange(server, `CONFIG GET ${name}\r\n`)).split('\r\n')[4];
+  expect(await setting('maxmemory-policy')).toBe('allkeys-lru');
+  expect(await setting('hash-max-listpack-entries')).toBe('7');
+  expect(await setting('hash-max-listpack-value')).toBe('9');
+  expect(await setting('activerehashing')).toBe('no');
+  expect([await info(server, 'shards'), await info(server, 'maxclients')]).toEqual([2, 3]);
+  expect(await exchange(server, 'DEBUG HTSTATS 0\r\n')).toMatch(/^\$/);
+});
+
+test('the password comes from the environment, or from a file that overrides it, and is never printed', async () => {
+  const folder = temporaryFolder();
+  const [file, path] = [join(folder, 'password'), join(folder, 'cache.sock')];
+  writeFileSync(file, 'from-file\n');
+  const env = { SHARDICT_PASSWORD: 'from-env' };
+  const servers = [await start(['--port', '0'], env), await start(['--socket', path, '--password-file', file], env)];
+  const attempts = 'PING\r\nAUTH from-env\r\nAUTH from-file\r\n';
+  expect(await exchange(servers[0], attempts)).toMatch(/^-NOAUTH.*\r\n\+OK\r\n-WRONGPASS.*\r\n$/);
+  expect(await exchange({ path }, attempts)).toMatch(/^-NOAUTH.*\r\n-WRONGPASS.*\r\n\+OK\r\n$/);
+  for (const server of servers) expect(server.output()).not.toContain('from-');
+});
+
+test('SIGTERM under load saves exactly the writes that were acknowledged, and the next start loads them', async () => {
+  const argv = ['--port', '0', '--snapshot-file', join(temporaryFolder(), 'dump.rdb')];
+  const first = await start(argv);
+  const wire = await open(first);
+  wire.send('INCR n\r\n'.repeat(300_000));
+  await once(wire.socket, 'data');
+  expect(await first.stop()).toBe(0);
+  const [, acknowledged] = /:(\d+)\r\n$/.exec(await wire.closed);
+  expect(await exchange(await start(argv), 'GET n\r\n')).toBe(`$${acknowledged.length}\r\n${acknowledged}\r\n`);
+});
+
+test('SAVE, BGSAVE, LASTSAVE and DEBUG RELOAD work, and no client can choose their path', async () => {
+  const folder = temporaryFolder();
+  const server = await start(['--port', '0', '--snapshot-file', join(folder, 'dump.rdb'), '--enable-debug-command']);
+  const file = join(folder, 'chosen.rdb');
+  const settings = ['dbfilename', 'snapshotFile', 'snapshot-file'].map((name) => ['CONFIG', 'SET', name, file]);
+  const saves = [['SAVE'], ['BGSAVE'], ['DEBUG', 'RELOAD']].map((words) => [...words, file]);
+  for (const words of [['CONFIG', 'SET', 'dir', folder], ...settings, ...saves]) {
+    expect(await exchange(server, encode(words)), words.join(' ')).toMatch(/^-ERR /);
+  }
+  expect(readdirSync(folder)).toEqual([]);
+  const replies = await exchange(server, 'INCR n\r\nSAVE\r\nINCR n\r\nDEBUG RELOAD\r\nINCR n\r\nLASTSAVE\r\n');
+  expect(replies).toMatch(/^:1\r\n\+OK\r\n:2\r\n\+OK\r\n:3\r\n:\d{10}\r\n$/);
+  expect(readdirSync(folder)).toEqual(['dump.rdb']);
+  expect(await exchange(server, 'BGSAVE\r\n')).toBe('+Background saving started\r\n');
+  expect(await server.stop()).toBe(0);
+});
+
+test('a save that fails at the end is reported, and exits with 1', async () => {
+  const folder = temporaryFolder();
+  const server = await start(['--port', '0', '--snapshot-file', join(folder, 'dump.rdb')]);
+  rmSync(folder, { recursive: true });
+  expect(await server.stop()).toBe(1);
+  expect(server.output()).toContain('ENOENT');
+});
+
+test('a shard that dies is reported, and its clients go on', async () => {
+  const server = await start(['--port', '0', '--enable-debug-command']);
+  const script = `MSET a 1 b 1 c 1\r\nDEBUG KILL-SHARD 0\r\nDEBUG KILL-SHARD 1\r\n${'INCR a\r\n'.repeat(600)}`;
+  const replies = (await exchange(server, script)).trim().split('\r\n');
+  expect(replies.length).toBe(603);
+  const total = 1 + replies.filter((reply) => reply.startsWith(':')).length;
+  expect(await exchange(server, 'GET a\r\n')).toContain(`\n${total}\r`);
+  await eventually(() => expect(server.output()).toContain('shard 1 was restarted, and its keys were kept'));
+});
+
+test.each(['--port', '--http-port'])('a busy %s fails with 1, and leaves the snapshot alone', async (flag) => {
+  const file = join(temporaryFolder(), 'dump.rdb');
+  const { port } = await start(['--port', '0']);
+  const second = start(['--port', '0', '--http-port', '0', flag, `${port}`, '--snapshot-file', file]);
+  await expect(second).rejects.toMatchObject({ exitCode: 1, message: expect.stringContaining('already in use') });
+  expect(existsSync(file)).toBe(false);
+});
+
+test.each(
+  [
+    [['--port', 'x'], "--port must be a whole number from 0 to 65535, not 'x'"],
+    [['--prot', '0'], "Unknown option '--prot'"],
+    [['--port', '0', '--max-memory', 'lots'], 'lots'],
+    [['--port', '0', '--eviction', 'oldest'], 'oldest'],
+    [['--port', '0', '--host', '0.0.0.0'], 'needs a password: set SHARDICT_PASSWORD'],
+    [['--port', '0'], 'the password in SHARDICT_PASSWORD is empty', { SHARDICT_PASSWORD: '' }],
+  ].map(([argv, message, env]) => ({ argv, message, env })),
+)('$argv exits with 2', async ({ argv, message, env }) => {
+  await expect(start(argv, env)).rejects.toMatchObject({ exitCode: 2, message: expect.stringContaining(message) });
+});
+
+test('the manual has every flag of --help', () => {
+  const { stdout } = spawnSync(process.execPath, ['dist/cli.js', 'serve', '--help'], { encoding: 'utf8' });
+  const flags = stdout.match(/(?<=^ {2})--[a-z-]+/gm);
+  const manual = readFileSync('docs/operations.md', 'utf8');
+  expect(flags.length).toBeGreaterThan(20);
+  expect(flags.filter((flag) => !manual.includes(`\`${flag}`))).toEqual([]);
+});
