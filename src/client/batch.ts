@@ -53,7 +53,7 @@ export function runPipeline(target: Dispatcher, calls: readonly QueuedCall[]): P
     calls.map(({ method, args }) =>
       (target.dispatch(method, args) as Promise<unknown>).then(
         (result): BatchResults[number] => [null, result],
-        (error: Error): BatchResults[number] => [error, null],
+        (error: Error): BatchResults[number] => [error, undefined],
       ),
     ),
   );
@@ -64,7 +64,7 @@ export function attempt(call: () => unknown): BatchResults[number] {
   try {
     return [null, call()];
   } catch (error) {
-    return [error as Error, null];
+    return [error as Error, undefined];
   }
 }
 

@@ -25,6 +25,8 @@ export const SUPERVISOR = -2;
 interface Traits {
   /** As in Redis: the number of words, names included, or minus the least number. */
   readonly arity: number;
+  /** The arguments, as the manual shows them. Absent if there are none. */
+  readonly syntax?: string;
   /** Defaults to 'first'. */
   readonly keys?: KeyPositions;
   /** For several keys, or for none: then the command goes to every shard. */
@@ -52,6 +54,8 @@ export type Definition = ReadCommand | OwnerCommand;
 export interface Command {
   readonly id: number;
   readonly name: string;
+  readonly family: string;
+  readonly syntax: string;
   readonly arity: number;
   /** The words that name it: 2 for a subcommand. */
   readonly nameWords: number;

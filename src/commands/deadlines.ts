@@ -7,12 +7,16 @@ import type { Request } from './request.js';
 export interface TimeUnit {
   readonly ms: 1 | 1000;
   readonly relative: boolean;
+  /** Its name in the manual. */
+  readonly label: string;
 }
 
-export const SECONDS: TimeUnit = { ms: 1000, relative: true };
-export const MILLISECONDS: TimeUnit = { ms: 1, relative: true };
-export const UNIX_SECONDS: TimeUnit = { ms: 1000, relative: false };
-export const UNIX_MILLISECONDS: TimeUnit = { ms: 1, relative: false };
+export const SECONDS: TimeUnit = { ms: 1000, relative: true, label: 'seconds' };
+export const MILLISECONDS: TimeUnit = { ms: 1, relative: true, label: 'ms' };
+export const UNIX_SECONDS: TimeUnit = { ms: 1000, relative: false, label: 'unix-seconds' };
+export const UNIX_MILLISECONDS: TimeUnit = { ms: 1, relative: false, label: 'unix-ms' };
+
+export const TIME_OPTIONS = 'EX seconds | PX ms | EXAT unix-seconds | PXAT unix-ms';
 
 export const NX = 1;
 export const XX = 2;

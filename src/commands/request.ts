@@ -76,9 +76,9 @@ export class Request extends Slices implements KeyedSlices {
     return true;
   }
 
-  /** The start of a slice as text, for an error message. */
+  /** The start of a slice as text, for an error message. As in Redis, a zero byte ends it. */
   excerpt(index: number): string {
     const start = this.start(index);
-    return this.bytes.toString('utf8', start, start + Math.min(128, this.length(index)));
+    return this.bytes.toString('utf8', start, start + Math.min(128, this.length(index))).split('\0')[0];
   }
 }

@@ -1,7 +1,7 @@
 import { MAX_NAME_BYTES } from '../dict/entry.js';
 import { Refusal } from '../memory/refusal.js';
 import type { Command, Definition } from './command.js';
-import { wrongArity } from './errors.js';
+import { badDebug, quoting, wrongArity } from './errors.js';
 import * as config from './families/config.js';
 import * as debug from './families/debug.js';
 import * as fieldExpiry from './families/field-expiry.js';
@@ -32,12 +32,14 @@ export const FAMILIES: Record<string, Record<string, Definition>> = {
 };
 
 /** Every command, at the index of its id. They all have one shape, so reading them stays monomorphic. */
-export const COMMANDS: readonly Command[] = Object.values(FAMILIES)
-  .flatMap((family) => Object.entries(family))
+export const COMMANDS: readonly Command[] = Object.entries(FAMILIES)
+  .flatMap(([family, members]) => Object.entries(members).map((member) => [...member, family] as const))
   .sort(([a], [b]) => (a < b ? -1 : 1))
-  .map(([exported, definition], id) => ({
+  .map(([exported, definition, family], id) => ({
     id,
     name: exported.replace('_', '|').replaceAll('_', '-'),
+    family,
+    syntax: definition.syntax ?? '',
     arity: definition.arity,
     nameWords: exported.includes('_') ? 2 : 1,
     access: definition.access,
@@ -66,7 +68,8 @@ export function resolveCommand(name: string, word: (index: number) => string | u
     if (subcommand === undefined) throw wrongArity(lower);
     const command = BY_NAME.get(`${lower}|${subcommand.toLowerCase()}`);
     if (command) return command;
-    throw new Refusal(`ERR unknown subcommand '${subcommand.slice(0, 128)}'. Try ${lower.toUpperCase()} HELP.`);
+    if (lower === 'debug') throw badDebug(subcommand.slice(0, 128));
+    throw quoting(`ERR unknown subcommand '${subcommand.slice(0, 128)}'. Try ${lower.toUpperCase()} HELP.`);
   }
   const command = BY_NAME.get(lower);
   if (command && !command.internal && command.nameWords === 1) return command;
@@ -74,7 +77,7 @@ export function resolveCommand(name: string, word: (index: number) => string | u
   for (let i = 0, next = word(0); next !== undefined && quoted.length < 128; next = word(++i)) {
     quoted += `'${next.slice(0, 128 - quoted.length)}' `;
   }
-  throw new Refusal(`ERR unknown command '${name.slice(0, 128)}', with args beginning with: ${quoted}`);
+  throw quoting(`ERR unknown command '${name.slice(0, 128)}', with args beginning with: ${quoted}`);
 }
 
 /** Refuses a request with the wrong number of arguments, or with one that is too long. */

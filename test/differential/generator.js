@@ -7,10 +7,12 @@ export const FAR_FUTURE_MS = 4_102_444_800_000;
 
 /** Relative deadlines lie at least this far from now and from each other, so that no test outlasts the gap. */
 const SLOT_MS = 1_000_000;
+const TIDE_STEPS = 400;
 
 /**
  * What a run dwells on. `keys` and `fields` count the names in use, `batch` is the most that one command takes,
  * `long` is the chance of a long value, `config` is set first, and the commands in `often` come ten times as often.
+ * With `ebb`, every other stretch of TIDE_STEPS is mostly that command, so that tables shrink as well as grow.
  */
 export const PROFILES = {
   'a few small keys': { keys: 5, fields: 6, batch: 3, long: 0.05, config: {}, often: ['HSET'] },
@@ -31,13 +33,24 @@ export const PROFILES = {
     often: ['HSET', 'HMSET', 'HDEL', 'HSETEX', 'HGET', 'HMGET', 'HINCRBY'],
     hashesOnly: true,
   },
+  'hashes that grow and shrink': {
+    keys: 2,
+    fields: 300,
+    batch: 24,
+    long: 0.01,
+    config: { 'hash-max-listpack-entries': 8, activerehashing: 'no' },
+    often: ['HSET', 'HSETEX', 'HGET', 'HSCAN'],
+    ebb: 'HDEL',
+    hashesOnly: true,
+  },
   'a keyspace that grows and shrinks': {
-    keys: 900,
+    keys: 400,
     fields: 4,
     batch: 40,
     long: 0.01,
     config: { activerehashing: 'no' },
-    often: ['MSET', 'HSET', 'DEL', 'GET'],
+    often: ['MSET', 'HSET', 'GET', 'SCAN'],
+    ebb: 'DEL',
   },
 };
 
@@ -49,9 +62,12 @@ export function createGenerator(seed, profile) {
   const weighted = [...names, ...profile.often.flatMap((name) => Array(9).fill(name))];
   const isSteady = steadinessCheck();
 
+  let step = 0;
+
   function next() {
+    const ebbing = profile.ebb && Math.floor(step++ / TIDE_STEPS) % 2 === 1;
     for (;;) {
-      const name = random.pick(weighted);
+      const name = ebbing && random.chance(0.8) ? profile.ebb : random.pick(weighted);
       if (name.startsWith('FLUSH') && random.chance(0.85)) continue;
       const args = makers[name]().flat(Infinity);
       while (random.chance(0.17)) damage(random, args, SUBCOMMANDS.has(name) ? 1 : 0);
@@ -189,7 +205,7 @@ function damage(random, args, kept) {
   const stray = () => random.pick(random.pick([OPTION_WORDS, OPTION_WORDS, NEAR_NUMBERS, EDGE_INTEGERS]));
   random.pick([
     () => args.splice(at, 1),
-    () => args.splice(at),
+    () => args.splice(random.pick([at, at, kept])),
     () => args.splice(at, 1, stray()),
     () => args.splice(at, 1, stray()),
     () => args.splice(at, 0, stray()),
@@ -201,7 +217,7 @@ function damage(random, args, kept) {
 const RELATIVE_UNIT_MS = { EXPIRE: 1000, HEXPIRE: 1000, SETEX: 1000, PEXPIRE: 1, HPEXPIRE: 1, PSETEX: 1 };
 const OPTION_UNIT_MS = { EX: 1000, PX: 1 };
 
-/** Gives a check that turns down commands whose outcome would depend on timing, or whose reply would be vast. */
+/** Gives a check that turns down commands whose outcome would depend on timing, or that pass a stated limit. */
 function steadinessCheck() {
   const usedSlots = new Set([0]);
   const isFreshDuration = (ms) => {
@@ -214,6 +230,11 @@ function steadinessCheck() {
   return (command) => {
     const words = command.map(String);
     const [name, , third] = words;
+    // A store has one database, and its listpack limits have 31 bits.
+    if (name === 'DEBUG' && words[1] === 'HTSTATS') return !(third > 0 && third < 16);
+    if (name === 'CONFIG') return !words.some((word) => word >= 2 ** 31);
+    // Whether Redis takes a byte above 0x7f as the top or the bottom of a range depends on the processor.
+    if (/KEYS|SCAN/.test(name) && words.some((word) => /\[.*(-é|é-)/.test(word))) return false;
     if (name === 'HRANDFIELD') return !(Number(third) < -1000 && BigInt(third.match(/^-\d+$/) ?? 0) > -(2n ** 63n));
     if (name in RELATIVE_UNIT_MS) return isFreshDuration(Number(third) * RELATIVE_UNIT_MS[name]);
     return words.every((word, at) => isFreshDuration(Number(words[at + 1]) * OPTION_UNIT_MS[word.toUpperCase()]));

@@ -40,7 +40,8 @@ export async function runDifferential({ target, redis, seed, steps, profile = 'a
   return met;
 }
 
-class Pair {
+/** Two targets that should answer alike. `redis` is the judge, and may be any target that is trusted. */
+export class Pair {
   conversions = new Set();
   #encodings = new Map();
   #history = [];
@@ -141,9 +142,12 @@ class Pair {
   #fail(command, ours, theirs) {
     const show = (value) =>
       inspect(value, { compact: true, breakLength: Infinity, maxArrayLength: 24, maxStringLength: 200 });
-    const related = this.#history.filter((earlier) => earlier.some((word) => isDeepStrictEqual(word, command[1])));
+    const key = command[command[0] === 'OBJECT' ? 2 : 1];
+    const related = this.#history.filter((earlier) =>
+      earlier.some((word) => Buffer.from(word).equals(Buffer.from(key ?? ''))),
+    );
     const lines = [show(command), `target: ${show(ours)}`, `Redis:  ${show(theirs)}`, 'earlier on that key:'];
-    throw new Error([...lines, ...related.slice(-6).map(show)].join('\n  '));
+    throw new Error([...lines, ...related.slice(-4).map(show)].join('\n  '));
   }
 }
 

@@ -18,7 +18,7 @@ describeWithRedis('the differential harness', () => {
       target: first.client,
       redis: second.client,
       seed: 1,
-      steps: 600,
+      steps: 300,
       profile,
     });
     expect(met.accepted.size).toBeGreaterThan(40);

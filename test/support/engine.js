@@ -11,13 +11,20 @@ import { createShardBuffers, ShardMemory } from '../../src/keyspace/shard-memory
 import { validate } from '../../src/keyspace/validate.js';
 import { ShardGauge } from '../../src/stats/stats.js';
 
-/** One shard on this thread, with a fixed seed and a clock that moves only when `clock.ms` is set. */
-export function openEngine({ maxBytes = 16 * 2 ** 20, seed = 1, ...options } = {}) {
+/** One shard on this thread, with a fixed seed and a clock that moves only when `clock.ms` is set, or that is `now`. */
+export function openEngine({
+  maxBytes = 16 * 2 ** 20,
+  seed = 1,
+  now: givenNow,
+  decode = asExactText,
+  ...options
+} = {}) {
   const shard = { index: 0, shardCount: 1, seed: [seed, 2], maxBytes };
   const buffers = createShardBuffers(shard, { ...DEFAULT_ENGINE_OPTIONS, ...options });
   const memory = new ShardMemory(buffers);
   const clock = { ms: 1_800_000_000_000 };
-  const engine = new Engine(memory, () => clock.ms, {}, seed);
+  const now = givenNow ?? (() => clock.ms);
+  const engine = new Engine(memory, now, {}, seed);
   const router = new Router(buffers.seed, 1);
   const gauge = new ShardGauge(buffers);
   const request = new Request();
@@ -31,13 +38,14 @@ export function openEngine({ maxBytes = 16 * 2 ** 20, seed = 1, ...options } = {
     }
     reply.clear();
     execute();
-    return asExactText(new ReplyReader(reply));
+    return decode(new ReplyReader(reply));
   };
 
   return {
     engine,
     memory,
     clock,
+    now,
     keyspace: engine.keyspace,
     /** Runs a command as the owner. */
     call: (...args) => run(args, () => engine.execute(request, reply)),

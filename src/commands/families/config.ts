@@ -1,9 +1,10 @@
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import { EVICTION_POLICIES, type Settings } from '../../keyspace/settings.js';
-import { Refusal } from '../../memory/refusal.js';
+import type { Refusal } from '../../memory/refusal.js';
 import { command } from '../command.js';
-import { SYNTAX } from '../errors.js';
+import { quoting, SYNTAX } from '../errors.js';
 import { Glob } from '../glob.js';
+import { MAX_INT64 } from '../integers.js';
 import { MAP } from '../reply.js';
 
 type Change = (settings: Settings) => void;
@@ -19,9 +20,15 @@ interface Parameter {
 const UNITS: Record<string, number> = { '': 1, b: 1, k: 1e3, kb: 2 ** 10, m: 1e6, mb: 2 ** 20, g: 1e9, gb: 2 ** 30 };
 
 /** Reads a size as Redis's configuration spells it: `100`, `64kb`, `1g`. */
-function parseMemory(text: string): number | undefined {
-  const [, digits, unit] = /^(\d+)([kmg]?b?)$/.exec(text.toLowerCase()) ?? [];
-  return digits === undefined ? undefined : Number(digits) * UNITS[unit];
+function parseMemory(text: string): bigint | undefined {
+  const [, digits, unit] = /^(\d{0,127})([kmg]?b?)(?:\0|$)/.exec(text.toLowerCase()) ?? [];
+  return digits === undefined ? undefined : BigInt(digits) * BigInt(UNITS[unit]);
+}
+
+const OUT_OF_RANGE = `argument must be between 0 and ${MAX_INT64} inclusive`;
+
+function setFailed(name: string, reason: string): Refusal {
+  return quoting(`ERR CONFIG SET failed (possibly related to argument '${name}') - ${reason}`);
 }
 
 const PARAMETERS: readonly Parameter[] = [
@@ -29,8 +36,9 @@ const PARAMETERS: readonly Parameter[] = [
     names: ['hash-max-listpack-entries', 'hash-max-ziplist-entries'],
     get: ({ settings }) => settings.maxListpackEntries,
     parse(text) {
-      if (!/^(0|-?[1-9]\d{0,18})$/.test(text)) return "argument couldn't be parsed into an integer";
-      if (Number(text) < 0) return 'argument must be between 0 and 9223372036854775807 inclusive';
+      const fits = /^(0|-?[1-9]\d{0,18})$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text);
+      if (!fits) return "argument couldn't be parsed into an integer";
+      if (Number(text) < 0) return OUT_OF_RANGE;
       return (settings) => {
         settings.maxListpackEntries = Number(text);
       };
@@ -42,8 +50,9 @@ const PARAMETERS: readonly Parameter[] = [
     parse(text) {
       const bytes = parseMemory(text);
       if (bytes === undefined) return 'argument must be a memory value';
+      if (bytes > MAX_INT64) return OUT_OF_RANGE;
       return (settings) => {
-        settings.maxListpackValue = bytes;
+        settings.maxListpackValue = Number(bytes);
       };
     },
   },
@@ -76,6 +85,7 @@ const PARAMETERS: readonly Parameter[] = [
 
 export const config_get = command({
   arity: -3,
+  syntax: 'pattern ...',
   access: 'admin',
   keys: 'none',
   shard: () => 0,
@@ -96,25 +106,28 @@ export const config_get = command({
 
 export const config_set = command({
   arity: -4,
+  syntax: 'name value ...',
   access: 'admin',
   keys: 'none',
   merge: 'first',
   run(keyspace, args, reply) {
     if ((args.count & 1) === 1) throw SYNTAX;
-    const changes = new Map<Parameter, Change>();
+    // Every name is checked before any value, and every value before any change.
+    const named = new Map<string, NonNullable<Parameter['parse']>>();
     for (let at = 0; at < args.count; at += 2) {
       const name = args.excerpt(at);
       const parameter = PARAMETERS.find(({ names }) => names.includes(name.toLowerCase()));
-      if (!parameter) throw new Refusal(`ERR Unknown option or number of arguments for CONFIG SET - '${name}'`);
-      const change = changes.has(parameter)
-        ? 'duplicate parameter'
-        : (parameter.parse?.(args.excerpt(at + 1)) ?? "can't set immutable config");
-      if (typeof change === 'string') {
-        throw new Refusal(`ERR CONFIG SET failed (possibly related to argument '${name}') - ${change}`);
-      }
-      changes.set(parameter, change);
+      if (!parameter) throw quoting(`ERR Unknown option or number of arguments for CONFIG SET - '${name}'`);
+      if (!parameter.parse) throw setFailed(name, "can't set immutable config");
+      if (named.has(name.toLowerCase())) throw setFailed(name, 'duplicate parameter');
+      named.set(name.toLowerCase(), parameter.parse);
     }
-    for (const change of changes.values()) change(keyspace.settings);
+    const changes = [...named].map(([name, parse], pair) => {
+      const change = parse(args.text(2 * pair + 1));
+      if (typeof change === 'string') throw setFailed(name, change);
+      return change;
+    });
+    for (const change of changes) change(keyspace.settings);
     reply.ok();
   },
 });

@@ -34,18 +34,20 @@ function describe(dicts: DictReader, dict: Dict): string {
 }
 
 export const debug_htstats = command({
-  arity: -2,
+  arity: -3,
+  syntax: '0',
   access: 'read',
   keys: 'none',
   merge: 'text',
   run(keyspace, args, reply) {
-    if (args.count > 0 && integerAt(args, 0) !== 0) throw new Refusal('ERR Out of range database');
+    if (integerAt(args, 0) !== 0) throw new Refusal('ERR Out of range database');
     reply.text(`[Dictionary HT] shard ${keyspace.memory.buffers.index}\n${describe(keyspace.keys, KEYS)}`, VERBATIM);
   },
 });
 
 export const debug_htstats_key = command({
   arity: -3,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     const key = keyspace.peek(args, 0);
@@ -59,6 +61,7 @@ export const debug_htstats_key = command({
 
 export const debug_set_active_expire = command({
   arity: 3,
+  syntax: '0 | 1',
   access: 'admin',
   keys: 'none',
   merge: 'first',
@@ -86,6 +89,7 @@ export const debug_validate = command({
 
 export const debug_kill_shard = command({
   arity: 3,
+  syntax: 'shard',
   access: 'admin',
   keys: 'none',
   shard(args, shardCount) {

@@ -1,5 +1,5 @@
 import { type Entry, NO_ENTRY } from '../../dict/entry.js';
-import { KEEP_DEADLINE, MAX_FIELD_DEADLINE } from '../../hash/encoding.js';
+import { HASHTABLE, KEEP_DEADLINE, kindOf } from '../../hash/encoding.js';
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import { Refusal } from '../../memory/refusal.js';
 import { command, type Definition } from '../command.js';
@@ -9,13 +9,14 @@ import {
   fromDeadline,
   MILLISECONDS,
   SECONDS,
+  TIME_OPTIONS,
   type TimeUnit,
   toDeadline,
   UNIX_MILLISECONDS,
   UNIX_SECONDS,
   unitAt,
 } from '../deadlines.js';
-import { invalidExpireTime } from '../errors.js';
+import { invalidExpireTime, quoting, wrongArity } from '../errors.js';
 import { integerAt, parseInteger } from '../integers.js';
 import { asHash, hasField, replyField } from '../lookup.js';
 import { ARRAY } from '../reply.js';
@@ -23,9 +24,14 @@ import type { Request } from '../request.js';
 
 const NO_FIELD = -2;
 const NO_DEADLINE = -1;
+/** A field's deadline has 48 bits, but Redis takes only 46 of them, and must be able to load our snapshots. */
+const LATEST_DEADLINE = 2 ** 46 - 1;
 
 const FIELDS_MISSING = new Refusal('ERR Mandatory argument FIELDS is missing or not at the right position');
 const COUNT_NOT_POSITIVE = new Refusal('ERR Number of fields must be a positive integer');
+const EXPIRE_COUNT_NOT_POSITIVE = new Refusal('ERR Parameter `numFields` should be greater than 0');
+const SET_COUNT_NOT_POSITIVE = new Refusal('ERR invalid number of fields');
+const SET_COUNT_MISMATCH = wrongArity('hsetex');
 const COUNT_MISMATCH = new Refusal('ERR The `numfields` parameter must match the number of arguments');
 
 /** Checks `FIELDS n` at slice `at`, and returns the index of the first field. */
@@ -41,7 +47,7 @@ function deadlineAt(keyspace: Keyspace, args: Request, index: number, unit: Time
   const time = integerAt(args, index);
   if (time < 0) throw new Refusal('ERR invalid expire time, must be >= 0');
   const deadline = toDeadline(time, unit, keyspace.now(), name);
-  if (deadline > MAX_FIELD_DEADLINE) throw invalidExpireTime(name);
+  if (deadline > LATEST_DEADLINE) throw invalidExpireTime(name);
   return Number(deadline);
 }
 
@@ -58,14 +64,14 @@ function expireField(keyspace: Keyspace, key: Entry, deadline: number): number {
 function expiring(name: string, unit: TimeUnit): Definition {
   return command({
     arity: -6,
+    syntax: `key ${unit.label} [NX | XX | GT | LT] FIELDS count field ...`,
     access: 'write',
     run(keyspace, args, reply) {
       const hashes = keyspace.hashes;
       let key = asHash(keyspace, keyspace.open(args, 0));
       const deadline = deadlineAt(keyspace, args, 1, unit, name);
       const condition = conditionAt(args, 2);
-      const notPositive = new Refusal('ERR Parameter `numFields` should be greater than 0');
-      const first = fieldsAfter(args, condition === 0 ? 2 : 3, notPositive);
+      const first = fieldsAfter(args, condition === 0 ? 2 : 3, EXPIRE_COUNT_NOT_POSITIVE);
       if (key !== NO_ENTRY) key = hashes.prepareDeadlines(key, args, deadline > keyspace.now() ? first : args.count);
       reply.aggregate(ARRAY, args.count - first);
       for (let i = first; i < args.count; i++) {
@@ -86,6 +92,7 @@ export const hpexpireat = expiring('hpexpireat', UNIX_MILLISECONDS);
 function reporting(unit: TimeUnit): Definition {
   return command({
     arity: -5,
+    syntax: 'key FIELDS count field ...',
     access: 'read',
     run(keyspace, args, reply) {
       const key = asHash(keyspace, keyspace.find(args, 0));
@@ -108,6 +115,7 @@ export const hpexpiretime = reporting(UNIX_MILLISECONDS);
 
 export const hpersist = command({
   arity: -5,
+  syntax: 'key FIELDS count field ...',
   access: 'write',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.open(args, 0));
@@ -128,6 +136,7 @@ export const hpersist = command({
 
 export const hgetdel = command({
   arity: -5,
+  syntax: 'key FIELDS count field ...',
   access: 'write',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.open(args, 0));
@@ -140,15 +149,21 @@ export const hgetdel = command({
 
 export const hgetex = command({
   arity: -5,
+  syntax: `key [${TIME_OPTIONS} | PERSIST] FIELDS count field ...`,
   access: 'write',
   run(keyspace, args, reply) {
     const hashes = keyspace.hashes;
     let key = asHash(keyspace, keyspace.open(args, 0));
     const unit = unitAt(args, 1);
     const persist = args.is(1, 'persist');
-    const first = fieldsAfter(args, unit ? 3 : 1 + Number(persist), COUNT_NOT_POSITIVE);
     const deadline = unit ? deadlineAt(keyspace, args, 2, unit, 'hgetex') : 0;
-    if (unit && key !== NO_ENTRY) key = hashes.prepareDeadlines(key, args, first);
+    const fieldsAt = unit ? 3 : 1 + Number(persist);
+    if (fieldsAt + 1 >= args.count) throw wrongArity('hgetex');
+    const first = fieldsAfter(args, fieldsAt, COUNT_NOT_POSITIVE);
+    // As in Redis, even PERSIST makes a listpack a listpackex. Only a deadline to come needs room in each field.
+    if ((unit || persist) && key !== NO_ENTRY) {
+      key = hashes.prepareDeadlines(key, args, deadline > keyspace.now() ? first : args.count);
+    }
     reply.aggregate(ARRAY, args.count - first);
     for (let i = first; i < args.count; i++) {
       if (!replyField(keyspace, key, args, i, reply)) continue;
@@ -159,8 +174,24 @@ export const hgetex = command({
   },
 });
 
+/**
+ * HSETEX with a deadline that has passed. Redis sets each field and removes it before the next, so all that is left
+ * to see is that the fields are gone and that the hash has the encoding which it would have needed.
+ */
+function setAndExpire(keyspace: Keyspace, found: Entry, args: Request, first: number): void {
+  const { hashes, settings } = keyspace;
+  const mostFields = hashes.count(found) + (hasField(keyspace, found, args, first) ? 0 : 1);
+  let outgrown = Math.max(mostFields, (args.count - first) / 2) > settings.maxListpackEntries;
+  for (let i = first; i < args.count; i++) outgrown ||= args.length(i) > settings.maxListpackValue;
+  if (outgrown && kindOf(keyspace.view, found) !== HASHTABLE) hashes.set(found, args, first, 0);
+  const key = hashes.prepareDeadlines(keyspace.open(args, 0), args, args.count);
+  for (let i = first; i < args.count; i += 2) if (hasField(keyspace, key, args, i)) hashes.remove(key);
+  hashes.finish(key);
+}
+
 export const hsetex = command({
   arity: -6,
+  syntax: `key [FNX | FXX] [${TIME_OPTIONS} | KEEPTTL] FIELDS count field value ...`,
   access: 'write',
   run(keyspace, args, reply) {
     let mustExist: boolean | undefined;
@@ -181,11 +212,12 @@ export const hsetex = command({
         if (mustExist !== undefined) throw new Refusal('ERR Only one of FXX or FNX arguments can be specified');
         mustExist = args.is(at, 'fxx');
       } else {
-        throw new Refusal(`ERR unknown argument: ${args.excerpt(at)}`);
+        throw quoting(`ERR unknown argument: ${args.excerpt(at)}`);
       }
     }
-    const mismatch = new Refusal("ERR wrong number of arguments for 'hsetex' command");
-    const first = fieldsAfter(args, at, new Refusal('ERR invalid number of fields'), mismatch, 2);
+    if (at + 3 >= args.count) throw SET_COUNT_MISMATCH;
+    if ((parseInteger(args, at + 1) ?? 0) >= 2 ** 31) throw SET_COUNT_NOT_POSITIVE;
+    const first = fieldsAfter(args, at, SET_COUNT_NOT_POSITIVE, SET_COUNT_MISMATCH, 2);
     const key = asHash(keyspace, keyspace.open(args, 0));
     for (let i = first; mustExist !== undefined && i < args.count; i += 2) {
       if (hasField(keyspace, key, args, i) === mustExist) continue;
@@ -195,8 +227,7 @@ export const hsetex = command({
     if (!passed) {
       keyspace.hashes.set(key, args, first, deadline ?? 0);
     } else if (key !== NO_ENTRY) {
-      for (let i = first; i < args.count; i += 2) if (hasField(keyspace, key, args, i)) keyspace.hashes.remove(key);
-      keyspace.hashes.finish(key);
+      setAndExpire(keyspace, key, args, first);
     }
     reply.integer(1);
   },

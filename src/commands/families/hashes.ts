@@ -19,6 +19,7 @@ function setPairs(keyspace: Keyspace, args: Request, name: string): number {
 
 export const hset = command({
   arity: -4,
+  syntax: 'key field value ...',
   access: 'write',
   run(keyspace, args, reply) {
     reply.integer(setPairs(keyspace, args, 'hset'));
@@ -27,6 +28,7 @@ export const hset = command({
 
 export const hmset = command({
   arity: -4,
+  syntax: 'key field value ...',
   access: 'write',
   run(keyspace, args, reply) {
     setPairs(keyspace, args, 'hmset');
@@ -36,6 +38,7 @@ export const hmset = command({
 
 export const hsetnx = command({
   arity: 4,
+  syntax: 'key field value',
   access: 'write',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.open(args, 0));
@@ -45,6 +48,7 @@ export const hsetnx = command({
 
 export const hget = command({
   arity: 3,
+  syntax: 'key field',
   access: 'read',
   run(keyspace, args, reply) {
     replyField(keyspace, asHash(keyspace, keyspace.find(args, 0)), args, 1, reply);
@@ -53,6 +57,7 @@ export const hget = command({
 
 export const hmget = command({
   arity: -3,
+  syntax: 'key field ...',
   access: 'read',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.find(args, 0));
@@ -69,6 +74,7 @@ function writeField(keyspace: KeyspaceReader, field: Field, names: boolean, valu
 function listing(names: boolean, values: boolean): Definition {
   return command({
     arity: 2,
+    syntax: 'key',
     access: 'read',
     run(keyspace, args, reply) {
       const key = asHash(keyspace, keyspace.find(args, 0));
@@ -90,6 +96,7 @@ export const hvals = listing(false, true);
 
 export const hexists = command({
   arity: 3,
+  syntax: 'key field',
   access: 'read',
   run(keyspace, args, reply) {
     reply.integer(hasField(keyspace, asHash(keyspace, keyspace.find(args, 0)), args, 1) ? 1 : 0);
@@ -98,6 +105,7 @@ export const hexists = command({
 
 export const hlen = command({
   arity: 2,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.find(args, 0));
@@ -107,6 +115,7 @@ export const hlen = command({
 
 export const hstrlen = command({
   arity: 3,
+  syntax: 'key field',
   access: 'read',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.find(args, 0));
@@ -116,6 +125,7 @@ export const hstrlen = command({
 
 export const hdel = command({
   arity: -3,
+  syntax: 'key field ...',
   access: 'write',
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.open(args, 0));
@@ -132,6 +142,7 @@ export const hdel = command({
 
 export const hincrby = command({
   arity: 4,
+  syntax: 'key field integer',
   access: 'write',
   run(keyspace, args, reply) {
     const by = integerAt(args, 2);
@@ -152,6 +163,7 @@ function storedDecimal(keyspace: KeyspaceReader, { valueAt, valueLength }: Field
 
 export const hincrbyfloat = command({
   arity: 4,
+  syntax: 'key field number',
   access: 'write',
   run(keyspace, args, reply) {
     const by = args.length(2) > MAX_FLOAT_BYTES ? undefined : parseDecimal(args.text(2));
@@ -170,6 +182,7 @@ export const hincrbyfloat = command({
 
 export const hrandfield = command({
   arity: -2,
+  syntax: 'key [count [WITHVALUES]]',
   access: 'read',
   run(keyspace, args, reply) {
     const count = args.count === 1 ? 1 : integerAt(args, 1);

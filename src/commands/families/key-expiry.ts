@@ -15,6 +15,7 @@ import {
   UNIX_MILLISECONDS,
   UNIX_SECONDS,
 } from '../deadlines.js';
+import { quoting } from '../errors.js';
 import { integerAt } from '../integers.js';
 import type { Request } from '../request.js';
 
@@ -22,7 +23,7 @@ function conditionsOf(args: Request): number {
   let conditions = 0;
   for (let at = 2; at < args.count; at++) {
     const condition = conditionAt(args, at);
-    if (condition === 0) throw new Refusal(`ERR Unsupported option ${args.excerpt(at)}`);
+    if (condition === 0) throw quoting(`ERR Unsupported option ${args.excerpt(at)}`);
     conditions |= condition;
   }
   if ((conditions & NX) !== 0 && conditions !== NX) {
@@ -37,6 +38,7 @@ function conditionsOf(args: Request): number {
 function expiring(name: string, unit: TimeUnit): Definition {
   return command({
     arity: -3,
+    syntax: `key ${unit.label} [NX | XX | GT | LT]`,
     access: 'write',
     run(keyspace, args, reply) {
       const conditions = conditionsOf(args);
@@ -58,6 +60,7 @@ export const pexpireat = expiring('pexpireat', UNIX_MILLISECONDS);
 function reporting(unit: TimeUnit): Definition {
   return command({
     arity: 2,
+    syntax: 'key',
     access: 'read',
     run(keyspace, args, reply) {
       const key = keyspace.peek(args, 0);
@@ -75,6 +78,7 @@ export const pexpiretime = reporting(UNIX_MILLISECONDS);
 
 export const persist = command({
   arity: 2,
+  syntax: 'key',
   access: 'write',
   run(keyspace, args, reply) {
     const key = keyspace.open(args, 0);

@@ -13,6 +13,7 @@ const EMBEDDED_BYTES = 44;
 
 export const del = command({
   arity: -2,
+  syntax: 'key ...',
   access: 'write',
   keys: 'all',
   merge: 'sum',
@@ -32,6 +33,7 @@ export const unlink = del;
 
 export const exists = command({
   arity: -2,
+  syntax: 'key ...',
   access: 'read',
   keys: 'all',
   merge: 'sum',
@@ -44,6 +46,7 @@ export const exists = command({
 
 export const type = command({
   arity: 2,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     const key = keyspace.peek(args, 0);
@@ -54,6 +57,7 @@ export const type = command({
 
 export const keys = command({
   arity: 2,
+  syntax: 'pattern',
   access: 'read',
   keys: 'none',
   merge: 'concat',
@@ -95,6 +99,7 @@ export const dbsize = command({
 
 export const flushall = command({
   arity: -1,
+  syntax: '[SYNC | ASYNC]',
   access: 'write',
   keys: 'none',
   merge: 'first',
@@ -116,6 +121,7 @@ function encodingName(keyspace: KeyspaceReader, key: Entry): string {
 
 export const object_encoding = command({
   arity: 3,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     const key = keyspace.peek(args, 0);
@@ -126,6 +132,7 @@ export const object_encoding = command({
 
 export const memory_usage = command({
   arity: -3,
+  syntax: 'key [SAMPLES count]',
   access: 'read',
   run(keyspace, args, reply) {
     // The figure is exact, so SAMPLES is only checked.

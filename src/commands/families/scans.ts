@@ -4,7 +4,7 @@ import { Refusal } from '../../memory/refusal.js';
 import { command } from '../command.js';
 import { SYNTAX } from '../errors.js';
 import { Glob } from '../glob.js';
-import { integerAt } from '../integers.js';
+import { integerAt, parseInteger } from '../integers.js';
 import { asHash } from '../lookup.js';
 import { ARRAY, Reply } from '../reply.js';
 import type { Request } from '../request.js';
@@ -25,8 +25,12 @@ const members = new Reply();
 
 function cursorAt(args: Request, index: number): bigint {
   const text = args.excerpt(index);
-  if (!/^\s*\+?\d+$|^$/.test(text) || BigInt(text) >= 2n ** 64n) throw new Refusal('ERR invalid cursor');
-  return BigInt(text);
+  // Redis refuses a plain negative integer, and hands anything else to C's strtoull, which wraps around.
+  const digits = /^[ \t-\r]*[+-]?(\d+)$/.exec(text)?.[1];
+  if (digits === undefined || BigInt(digits) >= 2n ** 64n || (parseInteger(args, index) ?? 0) < 0) {
+    throw new Refusal('ERR invalid cursor');
+  }
+  return BigInt.asUintN(64, BigInt(text));
 }
 
 function optionsFrom(args: Request, first: number, ofKeys: boolean): ScanOptions {
@@ -64,6 +68,7 @@ function replyPage(reply: Reply, cursor: number, count: number): void {
 /** The shards are scanned in turn. A cursor is the shard's own cursor times the number of shards, plus the shard. */
 export const scan = command({
   arity: -2,
+  syntax: 'cursor [MATCH pattern] [COUNT count] [TYPE type]',
   access: 'read',
   keys: 'none',
   shard: (args, shardCount) => Number(cursorAt(args, 0) % BigInt(shardCount)),
@@ -89,6 +94,7 @@ export const scan = command({
 
 export const hscan = command({
   arity: -3,
+  syntax: 'key cursor [MATCH pattern] [COUNT count] [NOVALUES]',
   access: 'read',
   run(keyspace, args, reply) {
     const view = keyspace.view;

@@ -4,7 +4,7 @@ import { type Keyspace, stringKeyBytes } from '../../keyspace/keyspace.js';
 import type { KeyspaceReader } from '../../keyspace/reader.js';
 import { Refusal } from '../../memory/refusal.js';
 import { command, type Definition } from '../command.js';
-import { MILLISECONDS, SECONDS, type TimeUnit, toDeadline, unitAt } from '../deadlines.js';
+import { MILLISECONDS, SECONDS, TIME_OPTIONS, type TimeUnit, toDeadline, unitAt } from '../deadlines.js';
 import { invalidExpireTime, NOT_INTEGER, SYNTAX, wrongArity } from '../errors.js';
 import { increment, integerAt, MIN_INT64 } from '../integers.js';
 import { asString, storedInteger } from '../lookup.js';
@@ -24,6 +24,7 @@ function deadlineAt(keyspace: Keyspace, args: Request, index: number, unit: Time
 
 export const get = command({
   arity: 2,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     replyValue(keyspace, asString(keyspace, keyspace.find(args, 0)), reply);
@@ -32,6 +33,7 @@ export const get = command({
 
 export const mget = command({
   arity: -2,
+  syntax: 'key ...',
   access: 'read',
   keys: 'all',
   merge: 'byKey',
@@ -46,6 +48,7 @@ export const mget = command({
 
 export const strlen = command({
   arity: 2,
+  syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
     const key = asString(keyspace, keyspace.find(args, 0));
@@ -55,6 +58,7 @@ export const strlen = command({
 
 export const set = command({
   arity: -3,
+  syntax: `key value [NX | XX] [GET] [${TIME_OPTIONS} | KEEPTTL]`,
   access: 'write',
   run(keyspace, args, reply) {
     let mustExist: boolean | undefined;
@@ -88,6 +92,7 @@ export const set = command({
 
 export const setnx = command({
   arity: 3,
+  syntax: 'key value',
   access: 'write',
   run(keyspace, args, reply) {
     const missing = keyspace.open(args, 0) === NO_ENTRY;
@@ -99,6 +104,7 @@ export const setnx = command({
 function settingFor(name: string, unit: TimeUnit): Definition {
   return command({
     arity: 4,
+    syntax: `key ${unit.label} value`,
     access: 'write',
     run(keyspace, args, reply) {
       const deadline = deadlineAt(keyspace, args, 1, unit, name);
@@ -113,6 +119,7 @@ export const psetex = settingFor('psetex', MILLISECONDS);
 
 export const mset = command({
   arity: -3,
+  syntax: 'key value ...',
   access: 'write',
   keys: 'pairs',
   merge: 'first',
@@ -130,6 +137,7 @@ export const mset = command({
 
 export const getdel = command({
   arity: 2,
+  syntax: 'key',
   access: 'write',
   run(keyspace, args, reply) {
     const key = asString(keyspace, keyspace.open(args, 0));
@@ -140,6 +148,7 @@ export const getdel = command({
 
 export const getex = command({
   arity: -2,
+  syntax: `key [${TIME_OPTIONS} | PERSIST]`,
   access: 'write',
   run(keyspace, args, reply) {
     let unit: TimeUnit | undefined;
@@ -165,6 +174,7 @@ export const getex = command({
 function counting(arity: number, amount: (args: Request) => Integer): Definition {
   return command({
     arity,
+    syntax: arity === 2 ? 'key' : 'key integer',
     access: 'write',
     run(keyspace, args, reply) {
       const by = amount(args);

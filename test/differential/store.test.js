@@ -1,0 +1,75 @@
+// For a longer search: DIFFERENTIAL_SEED=100 DIFFERENTIAL_RUNS=50 npx vitest run test/differential/store
+
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { COMMANDS } from '../../src/commands/table.js';
+import { createStore } from '../../src/index.js';
+import { openShard } from '../commands/shard.js';
+import { readCases, runCase } from '../support/cases.js';
+import { describeWithRedis, openRedis } from '../support/redis.js';
+import { ask, EXACT_REPLIES } from '../support/replies.js';
+import { PROFILES, runDifferential } from './harness.js';
+
+const FIRST_SEED = Number(process.env.DIFFERENTIAL_SEED ?? 1);
+const SEEDS = Array.from({ length: Number(process.env.DIFFERENTIAL_RUNS ?? 1) }, (_, run) => FIRST_SEED + run);
+const RUNS = SEEDS.flatMap((seed) => Object.keys(PROFILES).map((profile) => [profile, seed]));
+
+let store;
+beforeAll(async () => {
+  store = await createStore({ shards: 3, maxMemory: '96mb' });
+});
+afterAll(() => store?.close());
+
+test.each(readCases().map((recorded) => [recorded.name, recorded]))('%s', async (_, recorded) => {
+  await runCase(store, recorded);
+});
+
+describeWithRedis('random commands get the replies that Redis gives', () => {
+  let judge;
+  beforeAll(async () => {
+    judge = await openRedis({}, EXACT_REPLIES);
+  });
+  afterAll(() => judge?.stop());
+
+  test.each(RUNS)(
+    'from a store of three shards, awaited and sync by turns, with %s (seed %i)',
+    async (profile, seed) => {
+      let calls = 0;
+      const target = { callBuffer: (...words) => (++calls % 3 === 0 ? store.sync : store).callBuffer(...words) };
+      await runDifferential({ target, redis: judge.client, seed, steps: 1000, profile });
+      expect(await store.call('DEBUG', 'VALIDATE')).toBe('OK');
+    },
+  );
+
+  // A shard on this thread does no background work, so a rehash stays under way for as long as it can.
+  async function runOnShard(profile, seed, steps, watch) {
+    const target = openShard({ maxBytes: 32 * 2 ** 20, now: Date.now, reads: 'reader' });
+    const during = { growth: 0, shrinkage: 0 };
+    const afterStep = async (command) => {
+      const tables = watch ? await ask(target, ['DEBUG', ...watch(command)]) : '';
+      const [from, to] = String(tables).match(/(?<=table size: )\d+/g) ?? [];
+      if (to) during[Number(to) > Number(from) ? 'growth' : 'shrinkage']++;
+    };
+    const met = await runDifferential({ target, redis: judge.client, seed, steps, profile, afterStep });
+    target.validate();
+    return { ...met, during };
+  }
+
+  test('for every command, and through all three conversions', async () => {
+    const { accepted, refused, conversions } = await runOnShard('low conversion limits', 1000, 8000);
+    const names = COMMANDS.filter(({ internal }) => !internal).map(({ name }) => name.split('|')[0].toUpperCase());
+    expect(names.filter((name) => !accepted.has(name))).toEqual([]);
+    expect(refused.size).toBeGreaterThan(0.9 * accepted.size);
+    expect([...conversions]).toEqual(
+      expect.arrayContaining(['listpack to listpackex', 'listpack to hashtable', 'listpackex to hashtable']),
+    );
+  });
+
+  test.each([
+    ['a hash', 'hashes that grow and shrink', ([, key = '']) => ['HTSTATS-KEY', key]],
+    ['the keyspace', 'a keyspace that grows and shrinks', () => ['HTSTATS', '0']],
+  ])('while %s is being rehashed, to a larger table and to a smaller one', async (_, profile, watch) => {
+    const { during } = await runOnShard(profile, 1001, 3300, watch);
+    expect(during.growth).toBeGreaterThan(10);
+    expect(during.shrinkage).toBeGreaterThan(10);
+  });
+});
