@@ -1,6 +1,7 @@
 // Builds the worker code, the package in dist/ and the programs of load/.
-import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { LIBRARY } from './entries.mjs';
 import { PISCINA_WORKER, piscinaPool, piscinaWorker } from './piscina.mjs';
 
 const common = { platform: 'node', target: 'node20.19', logLevel: 'warning' };
@@ -26,8 +27,7 @@ const codes = {
 const constants = Object.entries(codes).map(([name, code]) => `export const ${name} = ${JSON.stringify(code)};\n`);
 writeFileSync('build/worker-code.js', constants.join(''));
 
-const entries = { index: 'src/index.ts', server: 'src/server/index.ts', cli: 'src/cli/main.ts' };
-const entryPoints = Object.fromEntries(Object.entries(entries).filter(([, path]) => existsSync(path)));
+const entryPoints = { ...LIBRARY, cli: 'src/cli/main.ts' };
 await build({ ...bundled, entryPoints, splitting: true, format: 'esm', outdir: 'dist' });
 
 await build({
