@@ -1,3 +1,5 @@
+export { connect } from './adapters/redis/connect.js';
+export type { ConnectOptions } from './adapters/redis/options.js';
 export type { BatchResults } from './client/batch.js';
 export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from './client/client.js';
 export type { Codec, FetchOptions } from './client/fetch.js';

@@ -76,11 +76,16 @@ export function buildTransaction(connection: Connection, calls: readonly QueuedC
   try {
     for (const { method, args } of calls) transaction.add(encode(method, args, request), request);
   } catch (thrown) {
-    if (!(thrown instanceof Refusal) || thrown === CROSS_SLOT) throw userError(thrown);
-    const error = new ReplyError('EXECABORT Transaction discarded because of previous errors.');
-    throw Object.assign(error, { previousErrors: [userError(thrown)] });
+    throw transactionError(thrown);
   }
   return transaction;
+}
+
+/** What the user gets for something that was thrown while a transaction was encoded. */
+export function transactionError(thrown: unknown): Error {
+  if (!(thrown instanceof Refusal) || thrown === CROSS_SLOT) return userError(thrown);
+  const error = new ReplyError('EXECABORT Transaction discarded because of previous errors.');
+  return Object.assign(error, { previousErrors: [userError(thrown)] });
 }
 
 export function decodeTransaction(reader: ReplyReader, calls: readonly QueuedCall[]): BatchResults {

@@ -56,6 +56,11 @@ export class Reply extends Scratch {
     this.bytes.write(text, at);
   }
 
+  bulk(bytes: Uint8Array): void {
+    const at = this.open(BULK, bytes.length);
+    this.bytes.set(bytes, at);
+  }
+
   /** A bulk string, copied from a shard's memory. */
   stored(view: View, address: number, length: number): void {
     view.checkLength(length);

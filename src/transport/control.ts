@@ -51,6 +51,8 @@ const TENANCY = 3;
 export interface StoreBuffers {
   readonly control: SharedArrayBuffer;
   readonly channels: SharedArrayBuffer;
+  /** Untouched unless the store is a near cache, whose threads then agree here on which entries are valid. */
+  readonly near: SharedArrayBuffer;
   readonly shards: readonly ShardBuffers[];
 }
 
@@ -58,6 +60,7 @@ export function createStoreBuffers(shards: readonly ShardBuffers[]): StoreBuffer
   return {
     control: new SharedArrayBuffer((SLOTS + MAX_THREADS * ROW) * 4),
     channels: new SharedArrayBuffer(MAX_THREADS * shards.length * CHANNEL_BYTES),
+    near: new SharedArrayBuffer(2 ** 20),
     shards,
   };
 }

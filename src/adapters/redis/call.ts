@@ -1,0 +1,31 @@
+import type { Command } from '../../commands/command.js';
+import type { Request } from '../../commands/request.js';
+
+/** A checked command with a private copy of its arguments, which start after its name. */
+export interface Call {
+  readonly command: Command;
+  readonly args: Buffer[];
+}
+
+/** Copies a request, so that it can be reused. */
+export function callOf(command: Command, request: Request): Call {
+  const bytes = Buffer.from(request.bytes.subarray(0, request.end));
+  const args = new Array<Buffer>(request.count);
+  for (let i = 0; i < args.length; i++) {
+    args[i] = bytes.subarray(request.start(i), request.start(i) + request.length(i));
+  }
+  return { command, args };
+}
+
+/** The arguments that are keys. */
+export function keysOf({ command, args }: Call): Buffer[] {
+  if (command.keys === 'first') return [args[0]];
+  if (command.keys === 'pairs') return args.filter((_, index) => index % 2 === 0);
+  return command.keys === 'all' ? args : [];
+}
+
+/** The call as Redis's words. The name is in capitals, for which ioredis reshapes neither arguments nor reply. */
+export function wordsOf({ command, args }: Call): [name: string, args: (string | Buffer)[]] {
+  const [name, subcommand] = command.name.toUpperCase().split('|');
+  return [name, subcommand === undefined ? args : [subcommand, ...args]];
+}

@@ -1,0 +1,200 @@
+import { setImmediate } from 'node:timers';
+import type { AttachedStore } from '../../../client/client.js';
+import type { Method } from '../../../client/methods.js';
+import type { Key } from '../../../client/signatures.js';
+import type { Command } from '../../../commands/command.js';
+import { ARRAY, Reply, ReplyReader } from '../../../commands/reply.js';
+import type { Request } from '../../../commands/request.js';
+import { COMMANDS } from '../../../commands/table.js';
+import { Slices } from '../../../memory/slices.js';
+import type { Backend } from '../backend.js';
+import { type Call, keysOf } from '../call.js';
+import { connectError, isRefusal } from '../errors.js';
+import type { Endpoint } from '../options.js';
+import type { Wire } from '../replies.js';
+import { spread } from '../spread.js';
+import { clockMs } from './board.js';
+import { Entries, MAX_AGE_MS } from './entries.js';
+import { KEPT_READS, Lifetime } from './lifetime.js';
+import { Tracking } from './tracking.js';
+
+/** A chain of awaited hits lets the event loop turn this often. Otherwise it would never hear of a change. */
+const HITS_PER_TURN = 256;
+/** Reads with longer arguments go straight to the server. */
+const MAX_REQUEST_BYTES = 64 * 1024;
+/** Both the server's TTL and our clock are whole milliseconds. */
+const ROUNDING_MS = 2;
+/** In place of a stripe: a write to every key. */
+const EVERY_STRIPE = -1;
+
+const IS_KEPT = COMMANDS.map(({ name }) => KEPT_READS.has(name));
+// Taken at load, so that a test's fake timers cannot stall a read.
+const later = setImmediate;
+
+/** Keeps a reply, if it may. It never rejects. */
+type Fill = (wire: Wire) => Promise<void>;
+
+/**
+ * Answers repeated reads from an embedded store.
+ *
+ * A read notes its key's version before it is sent, and its reply is stamped with that. Every report from Redis, and
+ * every write through any thread's near cache, raises the version. So whichever of a reply and an invalidation comes
+ * first, on whichever thread, the reply is not served after the invalidation.
+ */
+export class NearCache {
+  private readonly entries: Entries;
+  private readonly tracking: Tracking;
+  /** This client's unanswered writes, by stripe. Reads of those keys must follow them to the server. */
+  private readonly writing = new Map<number, number>();
+  /** The answers that are being fetched, so that a crowd of misses keeps one. */
+  private readonly filling = new Set<string>();
+  private readonly args = new Slices();
+  private readonly joined = new Reply();
+  private hitsThisTurn = 0;
+
+  /** Rejects if the server does not track. */
+  static async open(store: AttachedStore, backend: Backend, endpoint: Endpoint): Promise<NearCache> {
+    const cache = new NearCache(store, backend, endpoint);
+    await cache.tracking.start().catch((error: Error) => {
+      if (isRefusal(error)) error.message += ' (a near cache needs CLIENT TRACKING, which Redis and Valkey have)';
+      throw connectError(endpoint.name, error);
+    });
+    return cache;
+  }
+
+  private constructor(
+    store: AttachedStore,
+    private readonly backend: Backend,
+    { name, username = 'default', timeoutMs }: Endpoint,
+  ) {
+    // The user is part of the identity, because another may not be allowed the same keys.
+    this.entries = new Entries(store, `${name} ${username}`);
+    const events = { changed: (keys: Buffer[] | null) => this.invalidate(keys), lost: () => this.invalidate(null) };
+    this.tracking = new Tracking(backend, this.entries.board, events, timeoutMs);
+  }
+
+  /** The result of a checked request, if the cache holds it. */
+  answer(method: Method, command: Command, request: Request): Promise<unknown> | undefined {
+    if (!IS_KEPT[command.id] || request.end > MAX_REQUEST_BYTES) return undefined;
+    const reader = command.keys === 'first' ? this.find(command, request, 0) : this.findEach(command, request);
+    if (reader === undefined) return undefined;
+    const value = method.decode(reader);
+    if (++this.hitsThisTurn < HITS_PER_TURN) return Promise.resolve(value);
+    this.hitsThisTurn = 0;
+    return new Promise((resolve) => later(resolve, value));
+  }
+
+  /** Sends a call to the server, and keeps or invalidates what it concerns. */
+  async run(call: Call): Promise<Wire> {
+    const { command, args } = call;
+    if (command.access === 'write') return this.write([call], spread(this.backend, call));
+    if (!IS_KEPT[command.id] || args.reduce((sum, arg) => sum + arg.length, 0) > MAX_REQUEST_BYTES) {
+      return spread(this.backend, call);
+    }
+    const oneKey = command.keys === 'first';
+    const fills = oneKey ? [this.prepare(call)] : args.map((key) => this.prepare({ command, args: [key] }));
+    let wire: Wire = null;
+    try {
+      wire = await spread(this.backend, call);
+      return wire;
+    } catch (error) {
+      wire = error as Error;
+      throw error;
+    } finally {
+      await Promise.all(fills.map((fill, index) => fill?.(!oneKey && Array.isArray(wire) ? wire[index] : wire)));
+    }
+  }
+
+  /** Settles as `sent` does, but only once no thread serves what these calls may have changed. */
+  async write<T>(calls: readonly Call[], sent: Promise<T>): Promise<T> {
+    const writes = calls.filter(({ command }) => command.access === 'write');
+    const keys = writes.some(({ command }) => command.keys === 'none') ? null : writes.flatMap(keysOf);
+    const stripes = keys?.map((key) => this.entries.stripeOf(key)) ?? [EVERY_STRIPE];
+    this.countWrites(stripes, 1);
+    try {
+      return await sent;
+    } finally {
+      // Not when it is sent: until it has run, another thread can still fetch the old value.
+      this.invalidate(keys);
+      this.countWrites(stripes, -1);
+    }
+  }
+
+  /** Makes the next read of a key ask the server. */
+  forget(key: Key): void {
+    this.entries.invalidate(Buffer.from(typeof key === 'object' ? key : String(key)));
+  }
+
+  /** Ends the tracking at once. The last connection to leave a store also removes its answers. */
+  async close(): Promise<void> {
+    this.tracking.stop();
+    if (!this.entries.board.hasLiveSessions()) await this.entries.sweep();
+  }
+
+  private find(command: Command, args: Slices, index: number): ReplyReader | undefined {
+    const stripe = this.entries.select(command, args, index);
+    return this.isWriting(stripe) ? undefined : this.entries.find(stripe, clockMs());
+  }
+
+  /** MGET is kept key by key, and answered here if every key is. */
+  private findEach(command: Command, request: Request): ReplyReader | undefined {
+    const joined = this.joined;
+    joined.clear();
+    joined.aggregate(ARRAY, request.count);
+    for (let index = 0; index < request.count; index++) {
+      const reader = this.find(command, request, index);
+      if (reader === undefined) return undefined;
+      const start = reader.at;
+      reader.skip();
+      joined.append(reader.source, start, reader.at);
+    }
+    return new ReplyReader(joined);
+  }
+
+  /** Call just before a read of one key is sent. Undefined if its reply is not to be kept. */
+  private prepare(read: Call): Fill | undefined {
+    const { args, backend, entries, filling } = this;
+    const node = backend.nodeOf(read.args[0]);
+    const session = node && this.tracking.sessionOf(node);
+    if (node === undefined || session === undefined) return undefined;
+    args.clear();
+    for (const arg of read.args) args.addBytes(arg, 0, arg.length);
+    const stripe = entries.select(read.command, args, 0);
+    const place = entries.place();
+    const name = `${stripe} ${place.question.toString('latin1')}`;
+    if (this.isWriting(stripe) || filling.has(name)) return undefined;
+    filling.add(name);
+    const version = entries.board.version(stripe);
+    const sentMs = clockMs();
+    const lifetime = new Lifetime(backend, node, read);
+    const keep: Fill = async (wire) => {
+      if (wire instanceof Error) return;
+      const lifetimeMs = Math.min(await lifetime.of(wire), MAX_AGE_MS) - ROUNDING_MS;
+      // This only saves room. What decides is the check of the stamp, at every read.
+      if (lifetimeMs <= 0 || entries.board.version(stripe) !== version) return;
+      await entries.keep(place, { version, session, deadlineMs: sentMs + lifetimeMs }, read.command, wire);
+    };
+    return (wire) => keep(wire).finally(() => filling.delete(name));
+  }
+
+  private isWriting(stripe: number): boolean {
+    return this.writing.size > 0 && (this.writing.has(stripe) || this.writing.has(EVERY_STRIPE));
+  }
+
+  private countWrites(stripes: number[], change: number): void {
+    for (const stripe of stripes) {
+      const count = (this.writing.get(stripe) ?? 0) + change;
+      if (count === 0) this.writing.delete(stripe);
+      else this.writing.set(stripe, count);
+    }
+  }
+
+  private invalidate(keys: Buffer[] | null): void {
+    if (keys === null) {
+      this.entries.board.invalidateAll();
+      void this.entries.sweep();
+    } else {
+      for (const key of keys) this.entries.invalidate(key);
+    }
+  }
+}

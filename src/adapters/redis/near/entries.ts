@@ -1,0 +1,173 @@
+import { createHash } from 'node:crypto';
+import { type AttachedStore, connectionOf } from '../../../client/client.js';
+import type { Connection } from '../../../client/connection.js';
+import type { Command } from '../../../commands/command.js';
+import { BULK, Reply, type ReplyReader } from '../../../commands/reply.js';
+import { Request } from '../../../commands/request.js';
+import type { Router } from '../../../commands/router.js';
+import { commandNamed } from '../../../commands/table.js';
+import { copyBytes } from '../../../memory/bytes.js';
+import { Scratch } from '../../../memory/scratch.js';
+import type { Slices } from '../../../memory/slices.js';
+import { ignore } from '../driver.js';
+import { appendReply, type Wire } from '../replies.js';
+import { Board, isWithin, type Session } from './board.js';
+
+/**
+ * The store has a hash for each key of the server, under a prefix. Each field is a question: a command's id and its
+ * other arguments, as in a request. Its value is the answer.
+ *
+ * ┌─────────────┬─────────────┬──────────────┬──────────────────┐
+ * │ version i32 │ session i32 │ deadline i32 │ reply tokens ... │
+ * └─────────────┴─────────────┴──────────────┴──────────────────┘
+ */
+const VERSION = 0;
+const SESSION = 1;
+const DEADLINE = 2;
+const STAMP_BYTES = 12;
+
+/** No answer is kept longer. It clears away what a dead thread left, and bounds the harm of an unreported change. */
+export const MAX_AGE_MS = 600_000;
+/** A longer answer would push out too many others. */
+const MAX_ANSWER_BYTES = 2 ** 20;
+const SWEEP_COUNT = 1000;
+
+const HGET = commandNamed('hget');
+
+/** What must still hold when an answer is read. */
+export interface Stamp {
+  readonly version: number;
+  readonly session: Session;
+  readonly deadlineMs: number;
+}
+
+/** Where an answer goes. */
+export interface Place {
+  readonly key: Buffer;
+  readonly question: Buffer;
+}
+
+/** One server's answers in the near store. A store that is full, failing or closed only ever causes misses. */
+export class Entries {
+  readonly board: Board;
+  private readonly router: Router;
+  private readonly prefix: Buffer;
+  private readonly lookup = new Request();
+  private readonly text = new Scratch();
+  private readonly answer = new Reply();
+  private shard = 0;
+
+  /** Connections that give the same `identity` share their answers. */
+  constructor(
+    private readonly store: AttachedStore,
+    identity: string,
+  ) {
+    const { router, handle } = connectionOf(store);
+    this.router = router;
+    this.board = new Board(handle.buffers.near);
+    this.prefix = Buffer.from(`near:${createHash('sha256').update(identity).digest('base64url').slice(0, 10)}:`);
+  }
+
+  /** Turns to a command on the key in slice `index`, and returns the key's stripe. */
+  select(command: Command, args: Slices, index: number): number {
+    const { lookup, text } = this;
+    this.begin(args.bytes, args.start(index), args.length(index));
+    // Slices carry their lengths and are padded with zeros, so equal bytes mean equal arguments.
+    const restAt = command.keys === 'first' && args.count > 1 ? args.start(1) - 4 : args.end;
+    const restBytes = args.end - restAt;
+    text.ensure(4 + restBytes);
+    text.words[0] = command.id;
+    copyBytes(args.bytes, restAt, text.bytes, 4, restBytes);
+    lookup.addBytes(text.bytes, 0, 4 + restBytes);
+    return this.locate();
+  }
+
+  /** The selected answer, if there is a valid one. It must be decoded before the store is used again. */
+  find(stripe: number, nowMs: number): ReplyReader | undefined {
+    const reader = this.connection()?.readDirectly(HGET, this.lookup, this.shard);
+    if (reader === undefined || reader.next() !== BULK || reader.size <= STAMP_BYTES) return undefined;
+    const words = reader.source.words;
+    const stamp = reader.start >> 2;
+    if (words[stamp + VERSION] !== this.board.version(stripe)) return undefined;
+    if (!this.board.isLive(words[stamp + SESSION], nowMs)) return undefined;
+    if (!isWithin(nowMs, words[stamp + DEADLINE], MAX_AGE_MS)) return undefined;
+    reader.at = reader.start + STAMP_BYTES;
+    return reader;
+  }
+
+  /** Where the selected answer goes. */
+  place(): Place {
+    return { key: this.copyOf(0), question: this.copyOf(1) };
+  }
+
+  async keep({ key, question }: Place, stamp: Stamp, command: Command, wire: Wire): Promise<void> {
+    const answer = this.answer;
+    answer.clear();
+    answer.words[VERSION] = stamp.version;
+    answer.words[SESSION] = stamp.session;
+    answer.words[DEADLINE] = stamp.deadlineMs;
+    answer.end = STAMP_BYTES;
+    appendReply(answer, command, wire);
+    if (answer.end > MAX_ANSWER_BYTES) return;
+    const stored = this.store.hset(key, question, answer.bytes.subarray(0, answer.end));
+    // A hash that has grown too large for the store starts afresh.
+    await Promise.all([stored.catch(() => this.store.del(key)), this.store.pexpire(key, MAX_AGE_MS)]).catch(ignore);
+  }
+
+  stripeOf(key: Uint8Array): number {
+    this.begin(key, 0, key.length);
+    this.lookup.addText('');
+    return this.locate();
+  }
+
+  /** No thread serves the key's answers once this returns. Their memory is freed a little later. */
+  invalidate(key: Uint8Array): void {
+    this.board.invalidate(this.stripeOf(key));
+    this.store.del(this.copyOf(0)).catch(ignore);
+  }
+
+  /** Removes this server's answers, and leaves whatever else the store holds. */
+  async sweep(): Promise<void> {
+    try {
+      let cursor = '0';
+      do {
+        const [next, keys] = await this.store.scanBuffer(cursor, 'MATCH', `${this.prefix}*`, 'COUNT', SWEEP_COUNT);
+        if (keys.length > 0) await this.store.del(keys);
+        cursor = next.toString();
+      } while (cursor !== '0');
+    } catch {
+      // What is left is invalid already, and expires.
+    }
+  }
+
+  private begin(bytes: Uint8Array, start: number, length: number): void {
+    const { lookup, prefix, text } = this;
+    // A key is cut so that its name fits. Those are never kept, and cutting only makes them invalidate others.
+    const kept = Math.min(length, MAX_ANSWER_BYTES);
+    text.clear();
+    text.ensure(prefix.length + kept);
+    copyBytes(prefix, 0, text.bytes, 0, prefix.length);
+    copyBytes(bytes, start, text.bytes, prefix.length, kept);
+    lookup.begin(HGET.id);
+    lookup.addBytes(text.bytes, 0, prefix.length + kept);
+  }
+
+  private locate(): number {
+    this.shard = this.router.route(HGET, this.lookup);
+    return this.board.stripeOf(this.lookup.keyHash);
+  }
+
+  private copyOf(index: number): Buffer {
+    const start = this.lookup.start(index);
+    return Buffer.from(this.lookup.bytes.subarray(start, start + this.lookup.length(index)));
+  }
+
+  private connection(): Connection | undefined {
+    try {
+      const connection = connectionOf(this.store);
+      return connection.control.isOpen ? connection : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+}

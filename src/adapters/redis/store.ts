@@ -1,0 +1,129 @@
+import { encode } from '../../client/arguments.js';
+import {
+  attempt,
+  type BatchResults,
+  CommandBatch,
+  type QueuedCall,
+  runPipeline,
+  transactionError,
+} from '../../client/batch.js';
+import { closedError } from '../../client/connection.js';
+import { userError } from '../../client/errors.js';
+import { Fetcher, type FetchOptions, type Loader } from '../../client/fetch.js';
+import { type Dispatcher, installMethods, type Method } from '../../client/methods.js';
+import type { Commands, Key } from '../../client/signatures.js';
+import { Transaction } from '../../client/transaction.js';
+import { Request } from '../../commands/request.js';
+import { Router } from '../../commands/router.js';
+import type { Backend } from './backend.js';
+import { type Call, callOf } from './call.js';
+import { KeyLeases } from './leases.js';
+import type { NearCache } from './near/cache.js';
+import { decodeWire } from './replies.js';
+import { spread } from './spread.js';
+
+type CommandList = readonly (readonly unknown[])[];
+
+/** Implements `AsyncStore` on a server, once `installMethods` has given it the commands. */
+export class RemoteStore implements Dispatcher {
+  readonly #backend: Backend;
+  readonly #near: NearCache | undefined;
+  readonly #fetcher: Fetcher;
+  readonly #request = new Request();
+  /** It routes nothing here. It refuses what an embedded store refuses before sending, in the same words. */
+  readonly #checker = new Router([0, 0], 1);
+  #pending = 0;
+  #onIdle: (() => void) | undefined = undefined;
+  #closing: Promise<void> | undefined = undefined;
+
+  constructor(backend: Backend, near: NearCache | undefined) {
+    this.#backend = backend;
+    this.#near = near;
+    this.#fetcher = new Fetcher(new KeyLeases(this as unknown as Commands, (key) => near?.forget(key)));
+  }
+
+  dispatch(method: Method, args: unknown[]): Promise<unknown> {
+    try {
+      const request = this.#request;
+      const command = encode(method, args, request);
+      if (this.#closing !== undefined) throw closedError();
+      this.#checker.route(command, request);
+      const near = this.#near;
+      const hit = near?.answer(method, command, request);
+      if (hit !== undefined) return hit;
+      const call = callOf(command, request);
+      const sent = near ? near.run(call) : spread(this.#backend, call);
+      return this.#count(sent.then((wire) => decodeWire(method, command, wire)));
+    } catch (thrown) {
+      return Promise.reject(userError(thrown));
+    }
+  }
+
+  pipeline(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
+    return new CommandBatch((calls) => runPipeline(this, calls), commands);
+  }
+
+  multi(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
+    return new CommandBatch((queued) => this.#count(this.#transact(queued)), commands);
+  }
+
+  async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
+    return this.#fetcher.fetch(this as unknown as Commands, key, loader, options);
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#shutDown();
+    return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #transact(queued: readonly QueuedCall[]): Promise<BatchResults> {
+    if (this.#closing !== undefined) throw closedError();
+    const calls = this.#encodeTransaction(queued);
+    if (calls.length === 0) return [];
+    const sent = this.#backend.transact(calls);
+    const wires = await (this.#near?.write(calls, sent) ?? sent);
+    return queued.map(({ method }, index) => attempt(() => decodeWire(method, calls[index].command, wires[index])));
+  }
+
+  #encodeTransaction(queued: readonly QueuedCall[]): Call[] {
+    const request = this.#request;
+    const transaction = new Transaction(this.#checker);
+    try {
+      return queued.map(({ method, args }) => {
+        const command = encode(method, args, request);
+        transaction.add(command, request);
+        return callOf(command, request);
+      });
+    } catch (thrown) {
+      throw transactionError(thrown);
+    }
+  }
+
+  /** Makes `close` wait for a call. */
+  async #count<T>(call: Promise<T>): Promise<T> {
+    this.#pending++;
+    try {
+      return await call;
+    } catch (thrown) {
+      throw userError(thrown);
+    } finally {
+      if (--this.#pending === 0) this.#onIdle?.();
+    }
+  }
+
+  async #shutDown(): Promise<void> {
+    if (this.#pending > 0) {
+      await new Promise<void>((resolve) => {
+        this.#onIdle = resolve;
+      });
+    }
+    const emptied = this.#near?.close();
+    this.#backend.close();
+    await emptied;
+  }
+}
+installMethods(RemoteStore.prototype);
