@@ -1,14 +1,18 @@
 // Finds and starts a real Redis 8: the judge of the tests and a peer in the benchmarks.
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
+import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { homedir, tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 
 const HOST = '127.0.0.1';
 const START_TIMEOUT_MS = 30_000;
 const PORT_ATTEMPTS = 5;
+const CLUSTER_NODES = 3;
+const CLUSTER_SLOTS = 16384;
 
 export const REDIS_MISSING =
   'Redis 8 was not found. Run scripts/install-redis8, put redis-server on PATH, or set SHARDICT_REDIS_BIN to its folder.';
@@ -24,6 +28,8 @@ export interface RedisOptions {
   args?: string[];
   /** Redis's working folder, where it loads and saves dump.rdb. By default a temporary one, removed by `stop()`. */
   dir?: string;
+  /** Makes it a node of a Cluster, so far alone and with no slots. */
+  clusterNode?: boolean;
 }
 
 export interface RedisServer {
@@ -38,6 +44,15 @@ export interface RedisServer {
   /** Ends the process if it still runs, and starts another on the same port and folder. */
   restart(): Promise<void>;
   /** Ends the process for good. Calling it again does nothing. */
+  stop(): Promise<void>;
+}
+
+export interface RedisCluster {
+  /** The primaries, in the order of their slots. A restarted one rejoins, with no keys. */
+  readonly nodes: RedisServer[];
+  /** The first node's. */
+  readonly url: string;
+  /** Ends every node for good. */
   stop(): Promise<void>;
 }
 
@@ -76,15 +91,17 @@ export async function freePort(): Promise<number> {
  * Starts Redis 8 on a free loopback port, with no persistence and with DEBUG allowed, and resolves once it accepts
  * connections. If it cannot start, the error holds its log. It is ended when this process exits, at the latest.
  */
-export async function startRedis({ args = [], dir: givenDir }: RedisOptions = {}): Promise<RedisServer> {
+export async function startRedis({ args = [], dir: givenDir, clusterNode }: RedisOptions = {}): Promise<RedisServer> {
   const program = redisProgram('redis-server');
   const dir = givenDir ?? mkdtempSync(join(tmpdir(), 'shardict-redis-'));
   let child: ChildProcess | undefined;
   let port = 0;
+  let busPort = 0;
 
   const launch = (): Promise<void> => {
     const defaults = { bind: HOST, port, dir, save: '', appendonly: 'no', 'enable-debug-command': 'local' };
-    const flags = Object.entries(defaults).flatMap(([name, value]) => [`--${name}`, String(value)]);
+    const cluster = clusterNode && { 'cluster-enabled': 'yes', 'cluster-port': busPort };
+    const flags = Object.entries({ ...defaults, ...cluster }).flatMap(([name, value]) => [`--${name}`, String(value)]);
     child = spawn(program, [...flags, ...args], { stdio: ['ignore', 'pipe', 'pipe'] });
     return untilReady(child);
   };
@@ -104,6 +121,7 @@ export async function startRedis({ args = [], dir: givenDir }: RedisOptions = {}
 
   for (let attempt = 1; ; attempt++) {
     port = await freePort();
+    if (clusterNode) busPort = await freePort();
     try {
       await launch();
       break;
@@ -127,6 +145,45 @@ export async function startRedis({ args = [], dir: givenDir }: RedisOptions = {}
     restart: () => kill().then(launch),
     stop,
   };
+}
+
+/**
+ * Starts a Cluster of three primaries on loopback, and resolves once each of them serves its third of the slots. That
+ * takes over two seconds, which Redis waits before a new node takes writes. `args` go to every node.
+ */
+export async function startCluster({ args }: Pick<RedisOptions, 'args'> = {}): Promise<RedisCluster> {
+  const nodes: RedisServer[] = [];
+  const stop = async (): Promise<void> => void (await Promise.all(nodes.map((node) => node.stop())));
+  try {
+    while (nodes.length < CLUSTER_NODES) nodes.push(await startRedis({ args, clusterNode: true }));
+    await formCluster(nodes);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  return { nodes, url: nodes[0].url, stop };
+}
+
+async function formCluster(nodes: RedisServer[]): Promise<void> {
+  const program = redisProgram('redis-cli');
+  const ask = async ({ port }: RedisServer, ...words: (string | number)[]): Promise<string> =>
+    (await promisify(execFile)(program, ['-e', '-h', HOST, '-p', port, ...words].map(String))).stdout;
+  const firstSlot = (index: number): number => Math.floor((index * CLUSTER_SLOTS) / nodes.length);
+
+  for (const [index, node] of nodes.entries()) {
+    await ask(node, 'CLUSTER', 'SET-CONFIG-EPOCH', index + 1);
+    await ask(node, 'CLUSTER', 'ADDSLOTSRANGE', firstSlot(index), firstSlot(index + 1) - 1);
+    const busPort = (await ask(node, 'CONFIG', 'GET', 'cluster-port')).split('\n')[1];
+    // Each meets each, which is quicker than waiting for gossip.
+    for (const earlier of nodes.slice(0, index)) await ask(earlier, 'CLUSTER', 'MEET', HOST, node.port, busPort);
+  }
+  const deadlineMs = Date.now() + START_TIMEOUT_MS;
+  for (const node of nodes) {
+    while (!(await ask(node, 'CLUSTER', 'INFO')).includes('cluster_state:ok')) {
+      if (Date.now() > deadlineMs) throw new Error(`the Cluster did not form:\n${await ask(node, 'CLUSTER', 'NODES')}`);
+      await sleep(100);
+    }
+  }
 }
 
 // Reads the child's own log rather than probing the port, where some other process could answer.

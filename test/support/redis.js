@@ -3,7 +3,7 @@ import Redis from 'ioredis';
 import { describe, test } from 'vitest';
 import { findRedis, REDIS_MISSING, startRedis } from '../../load/support/redis.ts';
 
-export { freePort, redisProgram, startRedis } from '../../load/support/redis.ts';
+export { freePort, redisProgram, startCluster, startRedis } from '../../load/support/redis.ts';
 
 /** Like `describe`, for tests that need Redis 8. */
 export function describeWithRedis(name, body) {
