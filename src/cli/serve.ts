@@ -1,7 +1,7 @@
 // `shardict serve`: a store of its own behind the Redis protocol, until a signal ends it.
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { createStore } from '../index.js';
+import { createStore } from '../client/store.js';
 import { addressToBind, behindPassword, isLoopback, Password } from '../server/access.js';
 import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';
