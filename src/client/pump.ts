@@ -4,6 +4,8 @@ import type { Doorbell } from '../transport/doorbell.js';
 import { Patience } from '../transport/patience.js';
 import type { Link } from './link.js';
 
+/** A wait that ends within this many polls, some microseconds, was cheaper than sleeping would have been. */
+const QUICK_POLLS = 1500;
 /** Long enough to outlast the waking of a shard's worker. */
 const SPIN_POLLS = 12_000;
 /** A chain of awaited calls lets the event loop turn this often, so that timers and sockets are not starved. */
@@ -21,7 +23,7 @@ const [later, every, cancel] = [setImmediate, setInterval, clearInterval];
  * after the event loop has turned, and only then a sleep. It holds the process open just while calls are pending.
  */
 export class Pump {
-  private readonly patience = new Patience(SPIN_POLLS);
+  private readonly patience = new Patience(QUICK_POLLS, SPIN_POLLS);
   private callsThisTurn = 0;
   private tickScheduled = false;
   private turnScheduled = false;
@@ -61,7 +63,7 @@ export class Pump {
   /** Blocks the thread until `call.done`, settling earlier calls on the way. */
   block(call: { readonly done: boolean }): void {
     for (this.exchange(); !call.done; this.exchange()) {
-      if (this.patience.spin(this, this.links.length) || !this.armOrRecover()) continue;
+      if (this.patience.spin(this) || !this.armOrRecover()) continue;
       if (!this.bell.wait(WATCH_MS)) this.checkHeartbeat();
     }
     this.releaseIfIdle();
@@ -88,7 +90,7 @@ export class Pump {
       return;
     }
     let settled = this.exchange();
-    if (settled === 0 && !this.isIdle && this.patience.spin(this, this.links.length)) settled = this.exchange();
+    if (settled === 0 && !this.isIdle && this.patience.spin(this)) settled = this.exchange();
     this.callsThisTurn += settled;
     if (this.releaseIfIdle()) return;
     // The code that awaited the settled calls runs first, and may send more.

@@ -13,6 +13,7 @@ const FRAME_BYTES = 0;
 const COMMAND = 1;
 const KEY_HASH = 2;
 const HEADER_BYTES = 12;
+export const KEY_HASH_OFFSET = KEY_HASH * 4;
 
 /** The caller will get a `number`, so an increment whose result is no safe integer must be refused. */
 export const SAFE_INTEGERS = 1 << 16;

@@ -1,6 +1,8 @@
 import type { Host } from '../commands/command.js';
 import { Engine } from '../commands/engine.js';
 import { Reply } from '../commands/reply.js';
+import { KEY_HASH_OFFSET } from '../commands/request.js';
+import { Prefetcher } from '../keyspace/prefetch.js';
 import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
 import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
@@ -19,7 +21,7 @@ const BUSY_UPKEEP_SHARE = 0.25;
 const UPKEEP_COMMANDS = 256;
 /** A sleep towards a deadline is cut into pieces, in case the wall clock steps forward. */
 const MAX_TIMED_SLEEP_MS = 1000;
-const SPIN_POLLS = 3000;
+const SPIN_POLLS = 2000;
 
 /** The loop of a shard's worker: commands first, background work between them, and sleep when there is neither. */
 export class Owner implements Host {
@@ -29,8 +31,9 @@ export class Owner implements Host {
   private readonly memory: ShardMemory;
   private readonly engine: Engine;
   private readonly fork: ForkFollower;
+  private readonly prefetcher: Prefetcher;
   private readonly bell: Doorbell;
-  private readonly patience = new Patience(SPIN_POLLS);
+  private readonly patience = new Patience(SPIN_POLLS, SPIN_POLLS);
   private readonly reply = new Reply();
   private readonly leases = new Map<string, Caller>();
   private callers: Caller[] = [];
@@ -54,6 +57,7 @@ export class Owner implements Host {
     if (this.emptied) memory.counters[TIMES_EMPTIED]++;
     this.engine = new Engine(memory, Date.now, this);
     this.fork = new ForkFollower(control.words, this.engine.keyspace);
+    this.prefetcher = new Prefetcher(this.engine.keyspace.view, memory.uses);
     this.bell = control.shardBell(shard);
     this.roster = control.roster - 1;
     for (let slot = 0; slot < control.slotsUsed; slot++) {
@@ -119,7 +123,9 @@ export class Owner implements Host {
     this.current = caller;
     channel.open = true;
     let count = 0;
-    while (this.running && !caller.isBlocked && requests.take(request)) {
+    for (let prefetched = 0; this.running && !caller.isBlocked; prefetched--) {
+      if (prefetched <= 0) prefetched = this.prefetch(caller);
+      if (!requests.take(request)) break;
       request.parse();
       this.fork.follow();
       channel.started++;
@@ -136,8 +142,15 @@ export class Owner implements Host {
     this.commandsSinceUpkeep += count;
   }
 
+  /** Warms the cache for the next few requests, and returns how many. */
+  private prefetch({ requests }: Caller): number {
+    const count = requests.peek(KEY_HASH_OFFSET, this.prefetcher.hashes);
+    if (count > 1) this.prefetcher.prefetch(count);
+    return count;
+  }
+
   private idle(): void {
-    if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this, this.callers.length + 1)) return;
+    if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this)) return;
     if (this.upkeep(SLICE_MS, true)) return;
     const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - Date.now();
     this.bell.arm();

@@ -154,6 +154,19 @@ export class RingReader extends RingEnd {
     return this.missing === 0;
   }
 
+  /** Copies the word at byte `offset` of each of the next whole frames into `into`, taking nothing. Returns how many. */
+  peek(offset: number, into: Int32Array): number {
+    const { words, written } = this;
+    let count = 0;
+    for (let at = this.position; this.missing === 0 && at !== written && count < into.length; count++) {
+      const length = words[(DATA + (at & (CAPACITY - 1))) >> 2];
+      if (length > ((written - at) | 0)) break;
+      into[count] = words[(DATA + ((at + offset) & (CAPACITY - 1))) >> 2];
+      at = (at + length) | 0;
+    }
+    return count;
+  }
+
   /** Gives the writer back the space of what was taken. False if there is none to give. */
   release(): boolean {
     return this.publishAt(TAKEN);
