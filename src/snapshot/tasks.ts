@@ -27,13 +27,18 @@ export function save(task: TaskContext & { cut: Cut; plan: Replacement }): Outco
     job.throwIfAborted();
     job.report({ phase: 'saving', keys, bytes, fraction: keys / (total + 1) });
   };
+  const write = (descriptor: number): DumpResult => {
+    try {
+      return dump(shards, descriptor, step);
+    } catch (error) {
+      // Once the fork has ended the views show live memory, which can make a reader throw anything. Name the cause.
+      for (const { view } of shards) view.check();
+      throw error;
+    }
+  };
   try {
     step(0, 0);
-    const result = replaceFile(
-      task.plan,
-      (descriptor) => dump(shards, descriptor, step),
-      () => job.throwIfAborted(),
-    );
+    const result = replaceFile(task.plan, write, () => job.throwIfAborted());
     job.report({ phase: 'saving', keys: result.keys, bytes: result.bytes, fraction: 1 });
     return { result };
   } catch (error) {

@@ -1,6 +1,16 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createStore } from 'shardict';
@@ -46,11 +56,25 @@ test('a save that is aborted or passes its budget leaves the old file and nothin
   await fillWithUsers(store, 50_000);
   const path = scratch(bytesOf('old'));
   await expect(store.save(path, { signal: AbortSignal.abort() })).rejects.toMatchObject({ name: 'AbortError' });
-  const controller = new AbortController();
-  const aborted = store.save(path, { signal: controller.signal, onProgress: () => controller.abort('enough') });
-  await expect(aborted).rejects.toMatchObject({ name: 'AbortError', code: 'ABORT_ERR', cause: 'enough' });
-  const overBudget = store.save(path, { maxCopiedMemory: 0, onProgress: () => store.sync.del('user:1', 'user:2') });
-  await expect(overBudget).rejects.toThrow(/budget/);
+  // On a busy machine a save can be over before this thread hears that it began. That is no failure, so try again.
+  const failure = async (options) => {
+    for (let tries = 0; tries < 20; tries++) {
+      const outcome = await store.save(path, options()).catch((error) => error);
+      if (outcome instanceof Error) return outcome;
+      writeFileSync(path, 'old');
+    }
+  };
+  const aborting = () => {
+    const controller = new AbortController();
+    return { signal: controller.signal, onProgress: () => controller.abort('enough') };
+  };
+  expect(await failure(aborting)).toMatchObject({ name: 'AbortError', code: 'ABORT_ERR', cause: 'enough' });
+  // Deletes change the tables under the saver, wherever it happens to be.
+  let next = 0;
+  const deleteSome = () => store.sync.del(Array.from({ length: 20 }, () => `user:${next++}`));
+  for (let round = 0; round < 8; round++) {
+    expect((await failure(() => ({ maxCopiedMemory: 0, onProgress: deleteSome })))?.message).toMatch(/budget/);
+  }
   expect(readdirSync(dirname(path))).toEqual(['dump.rdb']);
   expect(readFileSync(path, 'utf8')).toBe('old');
   expect(policiesOf(store)).toEqual(['enable', 'enable']);
