@@ -14,18 +14,26 @@ async function loadTable() {
   return import(`data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`);
 }
 
-function shardsOf({ keys, shard }) {
+function shardsOf({ family, keys, shard }) {
+  if (family === 'snapshots') return 'the whole store';
   if (keys === 'none') return shard ? 'one' : 'all';
   return keys === 'first' ? "the key's" : "each key's";
+}
+
+/** Pads the columns as the formatter does, so that neither undoes the other's work. */
+function markdown(head, rows) {
+  const widths = head.map((_, column) => Math.max(...[head, ...rows].map((row) => row[column].length)));
+  const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`;
+  return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('');
 }
 
 function tableOf(family, commands) {
   const rows = commands.map(({ name, access, syntax, ...routing }) => {
     const usage = `${name.replace('|', ' ').toUpperCase()} ${syntax}`.trim().replaceAll('|', '\\|');
-    return `| \`${usage}\` | ${access} | ${shardsOf(routing)} |`;
+    return [`\`${usage}\``, access, shardsOf(routing)];
   });
   const title = TITLES[family] ?? family[0].toUpperCase() + family.slice(1);
-  return [`### ${title}`, '', '| command | access | shards |', '|---|---|---|', ...rows, ''].join('\n');
+  return `### ${title}\n\n${markdown(['command', 'access', 'shards'], rows)}`;
 }
 
 const { COMMANDS, FAMILIES } = await loadTable();

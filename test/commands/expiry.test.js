@@ -1,11 +1,10 @@
 import { afterEach, describe, expect, test } from 'vitest';
-import { COMMANDS } from '../../src/commands/table.js';
 import { EXPIRED_FIELDS, EXPIRED_KEYS } from '../../src/keyspace/shard-memory.js';
 import { createGenerator, PROFILES } from '../differential/generator.js';
 import { Pair } from '../differential/harness.js';
 import { readCases, runCase } from '../support/cases.js';
 import { seededRandom } from '../support/random.js';
-import { openShard } from './shard.js';
+import { DATA_COMMANDS, openShard } from './shard.js';
 
 const LONG = 'x'.repeat(65);
 const HOUR_MS = 3_600_000;
@@ -58,14 +57,13 @@ describe.each(['owner', 'reader'])("through the %s's view", (reads) => {
       await fillTwins(stale, clean, random);
       for (let step = 0; step < 6; step++) {
         const command = generator.next();
-        if (!(await pair.compare(command))?.error) accepted.add(command[0].toLowerCase());
+        if (!(await pair.compare(command))?.error) accepted.add(command[0].toUpperCase());
       }
       if (round % 2 === 0) stale.settle();
       await pair.compareContents();
       stale.validate();
     }
-    const names = COMMANDS.filter(({ internal }) => !internal).map(({ name }) => name.split('|')[0]);
-    expect(names.filter((name) => !accepted.has(name))).toEqual([]);
+    expect(DATA_COMMANDS.filter((name) => !accepted.has(name))).toEqual([]);
   });
 
   test('a key and a field live through the millisecond of their deadline, and no longer', async () => {

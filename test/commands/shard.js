@@ -1,5 +1,5 @@
 import { asExactBuffers } from '../../src/client/decode.js';
-import { resolveCommand } from '../../src/commands/table.js';
+import { COMMANDS, resolveCommand } from '../../src/commands/table.js';
 import { KeyspaceReader } from '../../src/keyspace/reader.js';
 import { View } from '../../src/memory/view.js';
 import { openEngine } from '../support/engine.js';
@@ -23,3 +23,8 @@ export function openShard({ reads = 'owner', ...options } = {}) {
   };
   return shard;
 }
+
+/** The names of the commands that a shard runs. Those for snapshots are the supervisor's, and have their own tests. */
+export const DATA_COMMANDS = COMMANDS.filter(({ internal, family }) => !internal && family !== 'snapshots').map(
+  ({ name }) => name.split('|')[0].toUpperCase(),
+);

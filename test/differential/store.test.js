@@ -1,9 +1,8 @@
 // For a longer search: DIFFERENTIAL_SEED=100 DIFFERENTIAL_RUNS=50 npx vitest run test/differential/store
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { COMMANDS } from '../../src/commands/table.js';
 import { createStore } from '../../src/index.js';
-import { openShard } from '../commands/shard.js';
+import { DATA_COMMANDS, openShard } from '../commands/shard.js';
 import { readCases, runCase } from '../support/cases.js';
 import { describeWithRedis, openRedis } from '../support/redis.js';
 import { ask, EXACT_REPLIES } from '../support/replies.js';
@@ -56,8 +55,7 @@ describeWithRedis('random commands get the replies that Redis gives', () => {
 
   test('for every command, and through all three conversions', async () => {
     const { accepted, refused, conversions } = await runOnShard('low conversion limits', 1000, 8000);
-    const names = COMMANDS.filter(({ internal }) => !internal).map(({ name }) => name.split('|')[0].toUpperCase());
-    expect(names.filter((name) => !accepted.has(name))).toEqual([]);
+    expect(DATA_COMMANDS.filter((name) => !accepted.has(name))).toEqual([]);
     expect(refused.size).toBeGreaterThan(0.9 * accepted.size);
     expect([...conversions]).toEqual(
       expect.arrayContaining(['listpack to listpackex', 'listpack to hashtable', 'listpackex to hashtable']),

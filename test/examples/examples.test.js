@@ -34,7 +34,7 @@ test('a piscina pool computes each value once among its threads', async () => {
 });
 
 test('an Express session in shardict serve has a TTL, outlives the application and ends at logout', async () => {
-  const server = await startServe(['--port', '0', '--max-memory', '16mb']);
+  const server = await startServe(['--port', '0', '--max-memory', '16mb', '--enable-debug-command']);
   onTestFinished(() => server.stop());
   const redisUrl = `redis://127.0.0.1:${server.port}`;
   const client = new Redis(redisUrl);

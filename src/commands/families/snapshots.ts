@@ -4,9 +4,10 @@ import { integerAt } from '../integers.js';
 import { expectKeys, replacedBytes, storeRecords } from '../records.js';
 
 /** A command for the store as a whole. The client hands it to the supervisor, so no shard runs it. */
-function supervised(arity: number) {
+function supervised(arity: number, syntax?: string) {
   return command({
     arity,
+    syntax,
     access: 'admin',
     keys: 'none',
     shard: () => SUPERVISOR,
@@ -17,8 +18,8 @@ function supervised(arity: number) {
 }
 
 export const save = supervised(1);
-export const bgsave = supervised(-1);
-export const debug_reload = supervised(-2);
+export const bgsave = supervised(-1, '[SCHEDULE]');
+export const debug_reload = supervised(-2, '[NOSAVE] [NOFLUSH] [MERGE]');
 export const lastsave = supervised(1);
 
 /** A step of a load, which the snapshot worker sends to one shard. */
