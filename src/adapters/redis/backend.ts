@@ -1,12 +1,16 @@
-import type { Cluster, Redis } from 'ioredis';
-import { type Call, wordsOf } from './call.js';
+import type { Cluster, Command, Redis } from 'ioredis';
+import { type Call, keysOf, wordsOf } from './call.js';
 import { type Driver, ignore } from './driver.js';
 import { commandError, DisconnectedError, isRefusal } from './errors.js';
+import { Lanes, type Route } from './lanes.js';
 import type { Wire } from './replies.js';
 
 /** Sends commands through one ioredis client. On a Cluster, ioredis finds each slot's node and follows redirections. */
 export class Backend {
   readonly cluster: Cluster | undefined;
+  private readonly lanes = new Lanes();
+  /** The addresses of the nodes that hold slots, sorted. */
+  private primaries: string[] = [];
 
   constructor(
     private readonly driver: Driver,
@@ -14,6 +18,8 @@ export class Backend {
     readonly name: string,
   ) {
     this.cluster = client.isCluster ? (client as Cluster) : undefined;
+    this.cluster?.on('refresh', () => this.notePrimaries());
+    this.notePrimaries();
   }
 
   slotOf(key: Buffer): number {
@@ -27,78 +33,106 @@ export class Backend {
 
   /** The connection that a command on this key takes now, if there is one. */
   nodeOf(key: Buffer): Redis | undefined {
-    if (!this.cluster) return this.client as Redis;
-    return this.cluster.status === 'ready' ? this.nodeAt(this.cluster.slots[this.slotOf(key)]?.[0]) : undefined;
+    return this.cluster ? this.nodeAt(this.addressOf(this.slotOf(key))) : (this.client as Redis);
   }
 
-  /** Every node that holds slots, in the order of the slots. Throws rather than leave one out. */
-  everyNode(): Redis[] {
-    if (!this.cluster) return this.nodes();
-    const addresses = new Set<string>();
-    this.cluster.slots.forEach(([primary]) => void addresses.add(primary));
-    return [...addresses].map((address) => {
-      const node = this.nodeAt(address);
-      if (!node) throw new DisconnectedError(address, 'not-applied');
-      return node;
+  /** Sends a call whose keys are in one slot. */
+  send(call: Call): Promise<Wire> {
+    const cluster = this.cluster;
+    if (!cluster) return this.sendTo(this.client as Redis, call);
+    const slot = this.slotOf(call.args[0]);
+    const route = (): Route => {
+      if (keysOf(call).length === 1) return this.addressOf(slot);
+      // While its slot moves, a call on several keys can be told TRYAGAIN. Only other such reads may pass it then.
+      return call.command.access === 'read' ? 'reads' : undefined;
+    };
+    return this.onSlot(slot, route, () => {
+      const command = this.commandOf(call);
+      // The command table knows where the key is even where ioredis does not.
+      command.getSlot = () => slot;
+      cluster.sendCommand(command);
+      return command.promise;
     });
   }
 
-  /** Sends a call whose keys are in one slot, or any call to the node given. */
-  send(call: Call, node?: Redis): Promise<Wire> {
-    const command = new this.driver.Command(...wordsOf(call));
-    if (node || !this.cluster) {
-      this.gather(node ?? (this.client as Redis));
-    } else {
-      // Checked here because ioredis would hold the command for as long as the whole Cluster is away.
-      if (this.cluster.status !== 'ready') return Promise.reject(new DisconnectedError(this.name, 'not-applied'));
-      // The command table knows where the key is even where ioredis does not.
-      const slot = this.slotOf(call.args[0]);
-      command.getSlot = () => slot;
-      this.gather(this.nodeAt(this.cluster.slots[slot]?.[0]));
-    }
-    (node ?? this.client).sendCommand(command);
-    return command.promise.catch((error: Error) => {
-      throw this.failure(error, node ?? this.nodeOf(call.args[0]));
+  /** Sends any call to one node at once, and follows no redirection. */
+  sendTo(node: Redis, call: Call): Promise<Wire> {
+    return this.exchange(node, () => node.sendCommand(this.commandOf(call)) as Promise<Wire>);
+  }
+
+  /** Gives `send` every node that holds slots, always in the same order. Rejects rather than leave one out. */
+  onEveryNode(send: (nodes: Redis[]) => Promise<Wire>): Promise<Wire> {
+    return this.lanes.onEverySlot(async () => {
+      const nodes = this.primaries.map((address) => {
+        const node = this.nodeAt(address);
+        if (!node) throw new DisconnectedError(address, 'not-applied');
+        return node;
+      });
+      return send(nodes);
     });
   }
 
   /** Runs calls on one slot in MULTI. A call that failed by itself has an Error for its reply. */
-  async transact(calls: readonly Call[]): Promise<Wire[]> {
-    if (this.cluster && this.cluster.status !== 'ready') throw new DisconnectedError(this.name, 'not-applied');
-    const key = calls[0].args[0];
-    this.gather(this.nodeOf(key));
-    const transaction = this.client.multi();
-    for (const call of calls) transaction.callBuffer(...wordsOf(call));
-    try {
+  transact(calls: readonly Call[]): Promise<Wire[]> {
+    const send = async (): Promise<Wire[]> => {
+      const transaction = this.client.multi();
+      for (const call of calls) transaction.callBuffer(...wordsOf(call));
       const results = (await transaction.exec()) as [Error | null, Wire][];
       return results.map(([error, wire]) => error ?? wire);
-    } catch (error) {
-      throw this.failure(error as Error, this.nodeOf(key));
-    }
+    };
+    if (!this.cluster) return this.exchange(this.client as Redis, send);
+    // ioredis redirects a transaction later than it does a single command, so the two cannot share a route.
+    return this.onSlot(this.slotOf(calls[0].args[0]), () => undefined, send);
   }
 
   close(): void {
     this.client.disconnect();
   }
 
+  private commandOf(call: Call): Command {
+    return new this.driver.Command(...wordsOf(call));
+  }
+
+  /** Only a fresh map will do: at a MOVED, ioredis gives the new node the whole range around that slot. */
+  private notePrimaries(): void {
+    const addresses = new Set<string>();
+    this.cluster?.slots.forEach(([primary]) => void addresses.add(primary));
+    this.primaries = [...addresses].sort();
+  }
+
+  private addressOf(slot: number): string | undefined {
+    return this.cluster?.status === 'ready' ? this.cluster.slots[slot]?.[0] : undefined;
+  }
+
   private nodeAt(address: string | undefined): Redis | undefined {
     return this.nodes().find(({ options }) => `${options.host}:${options.port}` === address);
   }
 
-  /** Makes one write of all that this tick sends to a node. ioredis makes one for each command. */
-  private gather(node: Redis | undefined): void {
-    if (node?.status !== 'ready' || node.stream.writableCorked > 0) return;
-    const stream = node.stream;
-    stream.cork();
-    process.nextTick(() => stream.uncork());
+  private onSlot<T>(slot: number, route: () => Route, send: () => Promise<T>): Promise<T> {
+    return this.lanes.onSlot(slot, route, () => {
+      // Checked here because ioredis would hold the command for as long as the whole Cluster is away.
+      if (this.cluster?.status !== 'ready') return Promise.reject(new DisconnectedError(this.name, 'not-applied'));
+      return this.exchange(this.nodeAt(this.addressOf(slot)), send);
+    });
   }
 
-  private failure(error: Error, node: Redis | undefined): Error {
-    if (!isRefusal(error)) {
-      // A connection that went silent would otherwise be kept until the system gives up on it, minutes later.
-      if (error.message === 'Command timed out') node?.stream?.destroy();
-      if (this.cluster?.status === 'ready') this.cluster.refreshSlotsCache(ignore);
+  /** Runs `send`, which is expected to write to `node`, and turns ioredis's errors into ours. */
+  private async exchange<T>(node: Redis | undefined, send: () => Promise<T>): Promise<T> {
+    const stream = node?.status === 'ready' ? node.stream : undefined;
+    // One write for all that this tick sends to the node. ioredis makes one for each command.
+    if (stream?.writableCorked === 0) {
+      stream.cork();
+      process.nextTick(() => stream.uncork());
     }
-    return commandError(this.name, error);
+    try {
+      return await send();
+    } catch (error) {
+      if (!isRefusal(error)) {
+        // A connection that went silent would otherwise be kept until the system gives up on it, minutes later.
+        if ((error as Error).message === 'Command timed out') stream?.destroy();
+        if (this.cluster?.status === 'ready') this.cluster.refreshSlotsCache(ignore);
+      }
+      throw commandError(this.name, error as Error);
+    }
   }
 }

@@ -101,11 +101,15 @@ export async function openClient(driver: Driver, endpoint: Endpoint): Promise<Re
     if (!(await isClusterNode(server))) return server;
     server.disconnect();
     if ('path' in address) throw new Error('a Cluster cannot be reached through a Unix socket');
+    // Redis has refused SELECT by now, but Valkey may allow it, and ioredis's Cluster would use database 0.
+    if (database !== 0) throw new Error('only database 0 of a Cluster can be used');
     const cluster = new driver.Cluster([address], {
       redisOptions,
       lazyConnect: true,
       // Zero stops ioredis from sending a command again after its connection closed.
       retryDelayOnFailover: 0,
+      // Nor after CLUSTERDOWN: that would come after later commands, and hide the cause.
+      retryDelayOnClusterDown: 0,
       slotsRefreshInterval: SLOTS_REFRESH_MS,
       slotsRefreshTimeout: timeoutMs,
       clusterNodeRetryStrategy: (attempt) => (attempt > NODE_ATTEMPTS ? null : retryDelayMs(attempt)),

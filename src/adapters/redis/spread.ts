@@ -1,16 +1,17 @@
 // Commands that concern several slots or every node of a Cluster. They are split and merged as they are among shards.
+import type { Redis } from 'ioredis';
 import { ReplyError } from '../../client/errors.js';
 import type { Merge } from '../../commands/command.js';
 import type { Backend } from './backend.js';
 import type { Call } from './call.js';
 import type { Wire } from './replies.js';
 
-/** Sends any call to wherever it belongs. Every part is on its way when this returns, which keeps calls in order. */
+/** Sends any call to wherever it belongs. Every part has its place in line when this returns, so calls keep their order. */
 export function spread(backend: Backend, call: Call): Promise<Wire> {
   const { keys, name } = call.command;
   if (!backend.cluster || keys === 'first') return backend.send(call);
   if (keys !== 'none') return bySlot(backend, call);
-  return name === 'scan' ? scan(backend, call) : toEveryNode(backend, call);
+  return backend.onEveryNode((nodes) => (name === 'scan' ? scan : toAll)(backend, nodes, call));
 }
 
 /** Waits for all, even after one has failed, so that no part of a call outlives it. */
@@ -28,8 +29,8 @@ function merged(merge: Merge | undefined, parts: Wire[]): Wire {
   return found[Math.floor(Math.random() * found.length)] ?? null;
 }
 
-async function toEveryNode(backend: Backend, call: Call): Promise<Wire> {
-  return merged(call.command.merge, await settled(backend.everyNode().map((node) => backend.send(call, node))));
+async function toAll(backend: Backend, nodes: Redis[], call: Call): Promise<Wire> {
+  return merged(call.command.merge, await settled(nodes.map((node) => backend.sendTo(node, call))));
 }
 
 async function bySlot(backend: Backend, { command, args }: Call): Promise<Wire> {
@@ -52,15 +53,14 @@ async function bySlot(backend: Backend, { command, args }: Call): Promise<Wire> 
 }
 
 /** The nodes are scanned in turn. A cursor is the node's own cursor times the number of nodes, plus the node. */
-async function scan(backend: Backend, call: Call): Promise<Wire> {
-  const nodes = backend.everyNode();
+async function scan(backend: Backend, nodes: Redis[], call: Call): Promise<Wire> {
   const count = BigInt(nodes.length);
   const text = call.args[0].toString('latin1');
   if (!/^\s*\+?\d{1,20}$|^$/.test(text) || BigInt(text) >= 2n ** 64n) throw new ReplyError('ERR invalid cursor');
   const cursor = BigInt(text);
   const index = cursor % count;
   const args = call.args.with(0, Buffer.from(String(cursor / count)));
-  const [own, keys] = (await backend.send({ command: call.command, args }, nodes[Number(index)])) as [Buffer, Wire];
+  const [own, keys] = (await backend.sendTo(nodes[Number(index)], { command: call.command, args })) as [Buffer, Wire];
   const next = BigInt(own.toString());
   return [Buffer.from(String(next === 0n ? (index + 1n) % count : next * count + index)), keys];
 }

@@ -15,6 +15,7 @@ import type { Commands, Key } from '../../client/signatures.js';
 import { Transaction } from '../../client/transaction.js';
 import { Request } from '../../commands/request.js';
 import { Router } from '../../commands/router.js';
+import { checkRequest } from '../../commands/table.js';
 import type { Backend } from './backend.js';
 import { type Call, callOf } from './call.js';
 import { KeyLeases } from './leases.js';
@@ -47,7 +48,9 @@ export class RemoteStore implements Dispatcher {
       const request = this.#request;
       const command = encode(method, args, request);
       if (this.#closing !== undefined) throw closedError();
-      this.#checker.route(command, request);
+      // Routing a command without keys would judge it by the number of shards, which only the server knows.
+      if (command.keys === 'none') checkRequest(command, request);
+      else this.#checker.route(command, request);
       const near = this.#near;
       const hit = near?.answer(method, command, request);
       if (hit !== undefined) return hit;
@@ -126,4 +129,5 @@ export class RemoteStore implements Dispatcher {
     await emptied;
   }
 }
-installMethods(RemoteStore.prototype);
+// An embedded store's `save` takes a path. SAVE is reached through `call`, here as there.
+installMethods(RemoteStore.prototype, ({ word }) => word !== 'save');

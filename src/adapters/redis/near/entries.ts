@@ -65,7 +65,9 @@ export class Entries {
     const { router, handle } = connectionOf(store);
     this.router = router;
     this.board = new Board(handle.buffers.near);
-    this.prefix = Buffer.from(`near:${createHash('sha256').update(identity).digest('base64url').slice(0, 10)}:`);
+    // Stamps mean something only on this store's board, and a snapshot can carry them to another store.
+    const digest = createHash('sha256').update(`${handle.shardict} ${identity}`).digest('base64url');
+    this.prefix = Buffer.from(`near:${digest.slice(0, 10)}:`);
   }
 
   /** Turns to a command on the key in slice `index`, and returns the key's stripe. */

@@ -58,7 +58,7 @@ export class Lifetime {
   }
 
   private async ofKey(): Promise<number> {
-    const ttl = await this.backend.send({ command: PTTL, args: [this.read.args[0]] }, this.node);
+    const ttl = await this.backend.sendTo(this.node, { command: PTTL, args: [this.read.args[0]] });
     // When a slot moves to another node, Redis reports its keys. It cannot report those that are absent.
     if (ttl === MISSING) return this.backend.cluster ? 0 : NEVER;
     return ttl === NO_TTL ? NEVER : Number(ttl);
@@ -67,7 +67,7 @@ export class Lifetime {
   private async ofFields(fields: Buffer[], ifMissing: number): Promise<number> {
     const args = [this.read.args[0], FIELDS, Buffer.from(String(fields.length))].concat(fields);
     try {
-      const ttls = (await this.backend.send({ command: HPTTL, args }, this.node)) as string[];
+      const ttls = (await this.backend.sendTo(this.node, { command: HPTTL, args })) as string[];
       const lifetimeOf = (ttl: string): number => (ttl === MISSING ? ifMissing : ttl === NO_TTL ? NEVER : Number(ttl));
       return ttls.reduce((least, ttl) => Math.min(least, lifetimeOf(ttl)), NEVER);
     } catch (error) {
@@ -85,7 +85,7 @@ export class Lifetime {
     const count = command.name === 'hlen' ? Number(wire) : fields.length;
     if (count === 0 || count > MAX_FIELDS) return count === 0 ? NEVER : 0;
     if (command.name === 'hlen' || command.name === 'hvals') {
-      fields = (await this.backend.send({ command: HKEYS, args }, this.node)) as Buffer[];
+      fields = (await this.backend.sendTo(this.node, { command: HKEYS, args })) as Buffer[];
     }
     return fields.length === count ? this.ofFields(fields, 0) : 0;
   }
