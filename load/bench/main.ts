@@ -12,7 +12,7 @@ const USAGE = `Usage: npm run bench -- [row or suite ...] [options]
   --runs N             runs of each contender (default 5; fewer for some slow rows)
   --only A,B           only the contenders whose names start so
   --shards A,B         shard counts, such as default,2,4
-  --ms N               how long each rate is measured (default 500)
+  --ms N               how long each rate is measured (default 1000)
   --json FILE          where every run's figures go (default build/bench.json)
   --node-flag=FLAG     for each contender's process, such as --node-flag=--cpu-prof`;
 
@@ -34,7 +34,7 @@ function readCommandLine(all: FoundRow[]) {
       runs: { type: 'string' },
       only: { type: 'string' },
       shards: { type: 'string' },
-      ms: { type: 'string', default: '500' },
+      ms: { type: 'string', default: '1000' },
       json: { type: 'string', default: 'build/bench.json' },
       'node-flag': { type: 'string', multiple: true, default: [] },
     },

@@ -17,6 +17,7 @@ interface Work {
   inFlight: number;
   /** Overrides the context's. */
   shards?: number;
+  warmUpMs?: number;
   /** Runs after loading. */
   disturb?(context: Context): Promise<unknown>;
 }
@@ -24,13 +25,13 @@ interface Work {
 const hset: Work['operation'] = (client) => (sequence) => client.hset(someUser(sequence, HASHES), 'visits', sequence);
 const hget: Work['operation'] = (client) => (sequence) => client.hget(someUser(sequence, HASHES), 'email');
 
-function contenders({ operation, inFlight, shards, disturb }: Work): Record<string, Contender> {
+function contenders({ operation, inFlight, shards, warmUpMs, disturb }: Work): Record<string, Contender> {
   return {
     async shardict(context) {
       const store = await openStore(context, shards ? { shards } : {});
       await loadStore(store, HASHES);
       await disturb?.(context);
-      return measureRate(operation(store), { durationMs: context.durationMs, inFlight });
+      return measureRate(operation(store), { durationMs: context.durationMs, inFlight, warmUpMs });
     },
     async ioredis(context) {
       // With one call in flight auto-pipelining only adds a turn of the event loop.
@@ -38,7 +39,7 @@ function contenders({ operation, inFlight, shards, disturb }: Work): Record<stri
       await loadRedis(client, HASHES);
       await disturb?.(context);
       const serverCpuUs = () => redisCpuUs(client);
-      return measureRate(operation(client), { durationMs: context.durationMs, inFlight, serverCpuUs });
+      return measureRate(operation(client), { durationMs: context.durationMs, inFlight, warmUpMs, serverCpuUs });
     },
   };
 }
@@ -51,7 +52,13 @@ function row(id: string, title: string, atLeast: number, shards: Row['shards'], 
 export const rows: Row[] = [
   row('hset-256', 'HSET, 256 in flight', 8, 'also-once', { operation: hset, inFlight: 256 }),
   row('hset-1', 'HSET, 1 in flight', 15, 'also-once', { operation: hset, inFlight: 1 }),
-  row('hset-1-8-shards', 'HSET, 1 in flight, 8 shards', 1, 'fixed', { operation: hset, inFlight: 1, shards: 8 }),
+  row('hset-1-8-shards', 'HSET, 1 in flight, 8 shards', 1, 'fixed', {
+    operation: hset,
+    inFlight: 1,
+    shards: 8,
+    // Each of the eight workers compiles the engine for itself, and sees only an eighth of the calls.
+    warmUpMs: 2000,
+  }),
   row('hset-1-busy-core', 'HSET, 1 in flight, a busy second core', 1, undefined, {
     operation: hset,
     inFlight: 1,

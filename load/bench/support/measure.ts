@@ -11,6 +11,8 @@ export interface RateOptions {
   inFlight?: number;
   /** Stop after this many calls, even if time remains. */
   maxCalls?: number;
+  /** For work that takes longer than usual to be compiled. The rate during it is reported too. */
+  warmUpMs?: number;
   /** Runs between the warm-up and the measurement. */
   afterWarmUp?(): unknown;
   /** The CPU time of a server that does part of the work. */
@@ -19,7 +21,7 @@ export interface RateOptions {
 
 export const RATE = 'ops/s';
 
-const WARM_UP_MS = 250;
+const WARM_UP_MS = 500;
 /** Time one call about this often: enough for a p99.9, while reading the clock costs under 1% of the time. */
 const SAMPLE_EVERY_MS = 0.02;
 
@@ -96,12 +98,13 @@ class Lap {
 
 /** Warms an operation up, then measures its rate, its sampled latency and its CPU time. */
 export async function measureRate(operation: Operation, options: RateOptions): Promise<Figures> {
-  const { durationMs, inFlight, maxCalls = Infinity } = options;
-  const warmUp = new Lap(0, 7, maxCalls, WARM_UP_MS);
+  const { durationMs, inFlight, maxCalls = Infinity, warmUpMs } = options;
+  const warmUp = new Lap(0, 7, maxCalls, warmUpMs ?? WARM_UP_MS);
   const warmUpStartMs = performance.now();
   await warmUp.run(operation, inFlight);
+  const callsPerMs = warmUp.calls / (performance.now() - warmUpStartMs);
   // An odd stride does not keep landing on the same place in a batch of 2^n calls.
-  const stride = Math.floor((warmUp.calls / (performance.now() - warmUpStartMs)) * SAMPLE_EVERY_MS) | 1;
+  const stride = Math.floor(callsPerMs * SAMPLE_EVERY_MS) | 1;
   await options.afterWarmUp?.();
 
   const serverStartUs = (await options.serverCpuUs?.()) ?? 0;
@@ -119,6 +122,7 @@ export async function measureRate(operation: Operation, options: RateOptions): P
     ...lap.latencies(),
     'CPU µs/op': (processUs + serverUs) / lap.calls,
     'of which caller': callerUs / lap.calls,
+    ...(warmUpMs && { 'warm-up ops/s': callsPerMs * 1000 }),
   };
 }
 
