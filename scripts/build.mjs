@@ -27,7 +27,8 @@ const codes = {
 const constants = Object.entries(codes).map(([name, code]) => `export const ${name} = ${JSON.stringify(code)};\n`);
 writeFileSync('build/worker-code.js', constants.join(''));
 
-const entryPoints = { ...LIBRARY, cli: 'src/cli/main.ts' };
+// Nobody bundles the program again, so its thread can be a file.
+const entryPoints = { ...LIBRARY, cli: 'src/cli/main.ts', 'migrate-file-thread': 'src/cli/migrate/file-thread.ts' };
 await build({ ...bundled, entryPoints, splitting: true, format: 'esm', outdir: 'dist' });
 
 await build({

@@ -12,6 +12,7 @@ interface Subcommand {
 const subcommands = new Map<string, Subcommand>([
   ['serve', { summary: 'serve a store to Redis clients', load: () => import('./serve.js') }],
   ['inspect', { summary: 'check an RDB file and describe its keys', load: () => import('./inspect.js') }],
+  ['migrate', { summary: 'copy keys between RDB files and servers', load: () => import('./migrate.js') }],
   ['simulate', { summary: 'show what a snapshot costs under each resize policy', load: () => import('./simulate.js') }],
 ]);
 
@@ -29,6 +30,12 @@ function help(): string {
     '  -h, --help     print this help; after a command, print its options',
     '  -v, --version  print the version',
   ].join('\n');
+}
+
+/** A URL in the wrong place on the command line would be repeated in the complaint, password and all. */
+function withoutPasswords(message: string): string {
+  const credentials = process.argv.slice(2).flatMap((word) => /:.*@/s.exec(word) ?? []);
+  return credentials.reduce((text, secret) => text.replaceAll(secret, ':***@'), message);
 }
 
 async function main(name: string | undefined, argv: string[]): Promise<void> {
@@ -55,7 +62,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 const [name, ...argv] = process.argv.slice(2);
 main(name, argv).catch((error: unknown) => {
   const program = subcommands.has(name) ? `shardict ${name}` : 'shardict';
-  console.error(`${program}: ${printable(error instanceof Error ? error.message : String(error))}`);
+  const message = error instanceof Error ? error.message : String(error);
+  console.error(`${program}: ${printable(withoutPasswords(message))}`);
   if (isUsageError(error)) console.error(`Try '${program} --help'.`);
   process.exitCode = isUsageError(error) ? EXIT_USAGE : EXIT_FAILURE;
 });

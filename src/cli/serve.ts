@@ -7,9 +7,8 @@ import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';
 import { readOptions, type Settings } from '../server/options.js';
 import { HELP, readFlags } from './serve-flags.js';
+import { nextSignal } from './signals.js';
 import { printable, UsageError } from './usage.js';
-
-const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
 function readPassword(file: string | undefined): string | undefined {
   const password =
@@ -17,17 +16,6 @@ function readPassword(file: string | undefined): string | undefined {
   // A secret that failed to arrive must not leave the server open.
   if (password === '') throw new UsageError(`the password in ${file ?? 'SHARDICT_PASSWORD'} is empty`);
   return password;
-}
-
-/** Resolves at the first signal. A second one has its default effect, and ends the process at once. */
-function nextSignal(): Promise<string> {
-  return new Promise((resolve) => {
-    const stop = (signal: string): void => {
-      for (const name of SIGNALS) process.off(name, stop);
-      resolve(signal);
-    };
-    for (const name of SIGNALS) process.on(name, stop);
-  });
 }
 
 export async function run(argv: string[]): Promise<void> {
