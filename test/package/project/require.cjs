@@ -1,0 +1,1 @@
+require('./exercise.cjs')(require('shardict'), require('shardict/server'), require('shardict/keyv'));
