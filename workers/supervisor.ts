@@ -12,7 +12,7 @@ const { buffers, shardCode, settings } = workerData as {
   settings: SnapshotSettings;
 };
 const port = parentPort as MessagePort;
-const supervisor = new Supervisor(buffers, shardCode, (restart) => port.postMessage({ restart }));
+const supervisor = new Supervisor(buffers, shardCode, (news) => port.postMessage(news));
 const snapshots = new SnapshotService(buffers, settings, (failure) => port.postMessage({ failure }));
 const started = Promise.all([snapshots.start(), supervisor.start()]);
 

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { clearInterval, setImmediate, setInterval } from 'node:timers';
 import { CLOSED, type Control } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
@@ -31,6 +32,7 @@ export class Pump {
   private watch: NodeJS.Timeout | undefined = undefined;
   private heartbeat = 0;
   private silentWaits = 0;
+  private checkedMs = 0;
 
   constructor(
     private readonly control: Control,
@@ -167,6 +169,9 @@ export class Pump {
 
   /** Call after a wait of a second. Closes the store once its supervisor has been silent for too long. */
   checkHeartbeat(): void {
+    // Waits that ran side by side, as those of several saves do, count as one.
+    if (performance.now() - this.checkedMs < WATCH_MS / 2) return;
+    this.checkedMs = performance.now();
     const heartbeat = this.control.heartbeat;
     this.silentWaits = heartbeat === this.heartbeat ? this.silentWaits + 1 : 0;
     this.heartbeat = heartbeat;

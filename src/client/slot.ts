@@ -2,7 +2,7 @@ import { isMainThread, MessageChannel, type MessagePort, threadId } from 'node:w
 import type { Lifeline } from '../shard/supervisor.js';
 import { postToThread } from '../shard/threads.js';
 import type { SnapshotSettings } from '../snapshot/orders.js';
-import { type Control, MAX_THREADS, type StoreBuffers } from '../transport/control.js';
+import { type Control, MAX_THREADS, type StoreBuffers, UNWATCHED } from '../transport/control.js';
 
 /** What `store.handle()` gives: a plain value that another thread can `attach` to. Its fields are not for users. */
 export interface StoreHandle {
@@ -37,7 +37,7 @@ export class Slot {
     const mortal = !isMainThread && threadId !== handle.creatorThread;
     // Before the claim, so that there is no moment at which a death would go unseen.
     if (mortal) this.port = sendLifeline(this.token, handle.supervisorThread);
-    const thread = mortal ? threadId : 0;
+    const thread = mortal ? threadId : UNWATCHED;
     const nobodyNotifies = new Int32Array(new SharedArrayBuffer(4));
     let index = control.claim(this.token, thread);
     for (let waits = 0; index < 0 && waits < CLAIM_WAITS; waits++) {

@@ -4,7 +4,7 @@ import { VERSIONS_BYTES } from '../memory/versions.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
 
-/** A shard's counters, as indexes into `ShardMemory.counters`. Only its owner writes them. */
+/** A shard's counters, as indexes into `ShardMemory.counters`. Its owner writes them, or the supervisor between two. */
 export const HITS = 0;
 export const MISSES = 1;
 export const EVICTED_KEYS = 2;

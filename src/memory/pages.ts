@@ -13,6 +13,7 @@ const REHASH_COPIED = 4;
 const OVERFLOWED = 5;
 const TOUCHED_BYTES = 6;
 const STATE_BYTES = 64;
+const DISTANT_EPOCH = 1 << 30;
 
 /**
  * A shard's copy-on-write state: which pages were copied since the fork, and the pool that holds the copies.
@@ -76,8 +77,9 @@ export class Pages {
   /** Drops the copies of the last fork, and starts a new one if `epoch` is odd. */
   enter(epoch: number, budgetPages: number): void {
     const state = this.state;
-    // Leave the old epoch first: a frozen view that then meets a cleared table fails its check.
-    Atomics.store(state, EPOCH, epoch & ~1);
+    // Leave the old epoch first: a frozen view that then meets a cleared table fails its check. Until the end the
+    // word is neither epoch, so nobody takes the change for done, and a worker that dies here has it made again.
+    Atomics.store(state, EPOCH, epoch ^ DISTANT_EPOCH);
     fence();
     if (state[COPIED] > 0) this.table.fill(0, 0, Math.ceil(state[TOUCHED_BYTES] / PAGE_BYTES));
     state[COPIED] = state[REHASH_COPIED] = state[OVERFLOWED] = 0;

@@ -1,7 +1,7 @@
 import { fence } from './fence.js';
 import { View } from './view.js';
 
-const STRIPES = 4096;
+export const STRIPES = 4096;
 /** The mask has a cache line to itself: readers load it on every read, and it rarely changes. */
 const MASK = STRIPES + 16;
 export const VERSIONS_BYTES = (STRIPES + 48) * 4;

@@ -42,10 +42,9 @@ export class ForkFlag {
     Atomics.store(this.control.words, FORK_BUDGET, Math.min(budgetPages, 2 ** 31 - 1));
     if (!this.advance(even)) throw new Error('a fork is held already');
     const epoch = even + 1;
-    // After the flag, so that nothing which was reclaimed before the cut is alive by its clock.
-    const timeMs = Date.now();
     await this.acknowledged(epoch);
-    return { epoch, timeMs };
+    // Only now: a command that missed the flag is in the cut, and may have read the clock after the flag was raised.
+    return { epoch, timeMs: Date.now() };
   }
 
   /** Ends the fork of this epoch, if it is held, and resolves once every shard is back under ENABLE. */

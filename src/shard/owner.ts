@@ -3,7 +3,7 @@ import { Engine } from '../commands/engine.js';
 import { Reply } from '../commands/reply.js';
 import { KEY_HASH_OFFSET } from '../commands/request.js';
 import { Prefetcher } from '../keyspace/prefetch.js';
-import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
+import { ShardMemory } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
 import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
@@ -25,8 +25,6 @@ const SPIN_POLLS = 2000;
 
 /** The loop of a shard's worker: commands first, background work between them, and sleep when there is neither. */
 export class Owner implements Host {
-  /** Whether the last worker died inside a change, so that the shard was emptied. */
-  readonly emptied: boolean;
   private readonly control: Control;
   private readonly memory: ShardMemory;
   private readonly engine: Engine;
@@ -46,15 +44,11 @@ export class Owner implements Host {
   constructor(
     buffers: StoreBuffers,
     private readonly shard: number,
-    restarted: boolean,
   ) {
     const control = new Control(buffers);
     const memory = new ShardMemory(buffers.shards[shard]);
     this.control = control;
     this.memory = memory;
-    this.emptied = memory.counters[BUSY] === 1;
-    if (restarted) memory.counters[WORKER_RESTARTS]++;
-    if (this.emptied) memory.counters[TIMES_EMPTIED]++;
     this.engine = new Engine(memory, Date.now, this);
     this.fork = new ForkFollower(control.words, this.engine.keyspace);
     this.prefetcher = new Prefetcher(this.engine.keyspace.view, memory.uses);

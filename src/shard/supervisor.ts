@@ -1,8 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { MessagePort, Worker } from 'node:worker_threads';
-import { CLOSED, Control, STOPPING, type StoreBuffers } from '../transport/control.js';
+import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
+import { CLOSED, Control, STOPPING, type StoreBuffers, UNWATCHED } from '../transport/control.js';
 import { postToThread, startWorker } from './threads.js';
 
 const HEARTBEAT_MS = 1000;
+const SECOND_PROBE_MS = 100;
 /** A shard whose worker cannot even start this many times in a row takes the store down with it. */
 const MAX_FAILED_STARTS = 5;
 
@@ -10,7 +13,6 @@ const MAX_FAILED_STARTS = 5;
 export interface ShardStart {
   readonly buffers: StoreBuffers;
   readonly shard: number;
-  readonly restarted: boolean;
 }
 
 /** A shard's worker died, and a new one has adopted its memory. */
@@ -20,6 +22,12 @@ export interface Restart {
   readonly emptied: boolean;
   /** The uncaught error, if that is what ended it. */
   readonly cause: string | undefined;
+}
+
+/** What the supervisor tells the creating thread. `fatal` is why it had to close the store. */
+export interface News {
+  readonly restart?: Restart;
+  readonly fatal?: string;
 }
 
 /** What the creating thread can ask of the supervisor, through comlink. */
@@ -48,7 +56,7 @@ export class Supervisor {
   constructor(
     private readonly buffers: StoreBuffers,
     private readonly shardCode: string,
-    private readonly onRestart: (restart: Restart) => void,
+    private readonly tell: (news: News) => void,
   ) {
     this.control = new Control(buffers);
     this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS);
@@ -56,7 +64,7 @@ export class Supervisor {
 
   /** Resolves when every shard is serving. */
   async start(): Promise<void> {
-    await Promise.all(this.buffers.shards.map((_, shard) => this.startShard(shard, false)));
+    await Promise.all(this.buffers.shards.map((_, shard) => this.startShard(shard)));
   }
 
   /** Lets the shards finish what they were sent, and waits for them to exit. */
@@ -83,16 +91,16 @@ export class Supervisor {
     await this.byShard[shard]?.terminate();
   }
 
-  /** Resolves, once the worker is serving, with whether it had to empty the shard. */
-  private startShard(shard: number, restarted: boolean): Promise<boolean> {
+  /** Resolves once the worker is serving. */
+  private startShard(shard: number): Promise<void> {
     return new Promise((resolve, reject) => {
-      const start: ShardStart = { buffers: this.buffers, shard, restarted };
+      const start: ShardStart = { buffers: this.buffers, shard };
       const worker = startWorker(this.shardCode, `shardict shard ${shard}`, start);
       let serving = false;
       let failure: Error | undefined;
-      worker.once('message', (emptied: boolean) => {
+      worker.once('message', () => {
         serving = true;
-        resolve(emptied);
+        resolve();
       });
       worker.on('error', (error) => {
         failure = error;
@@ -108,26 +116,47 @@ export class Supervisor {
   }
 
   private async replace(shard: number, failure: Error | undefined): Promise<void> {
-    for (let tries = 0; tries < MAX_FAILED_STARTS && this.control.state < STOPPING; tries++) {
-      const emptied = await this.startShard(shard, true).catch(() => undefined);
-      if (emptied === undefined) continue;
-      this.onRestart({ shard, emptied, cause: failure?.stack });
-      return;
+    if (this.control.state >= STOPPING) return;
+    // Counted here and not by the new worker, which may die in its turn.
+    const { counters } = new ShardMemory(this.buffers.shards[shard]);
+    const emptied = counters[BUSY] === 1;
+    counters[WORKER_RESTARTS]++;
+    if (emptied) counters[TIMES_EMPTIED]++;
+    for (let tries = 1; this.control.state < STOPPING; tries++) {
+      try {
+        await this.startShard(shard);
+        this.tell({ restart: { shard, emptied, cause: failure?.stack } });
+        return;
+      } catch (error) {
+        if (tries < MAX_FAILED_STARTS) continue;
+        this.tell({ fatal: `no worker for shard ${shard} could start: ${(error as Error).message}` });
+        await this.stop();
+      }
     }
-    await this.stop();
   }
 
-  /** A thread can die before its lifeline is delivered. For a slot that has none, ask whether its thread is there. */
+  /** Lifelines travel through the main thread, so one can be late or lost. This makes up for that. */
   private beat(): void {
     const control = this.control;
     control.beat();
+    for (let shard = 0; shard < control.shardCount; shard++) control.shardBell(shard).mend();
     for (let slot = 0; slot < control.slotsUsed; slot++) {
-      const token = control.holder(slot);
       const thread = control.thread(slot);
-      if (token === 0 || thread <= 0 || this.watched.has(token) || control.holder(slot) !== token) continue;
-      postToThread(thread, 'shardict: are you there?').catch((error: NodeJS.ErrnoException) => {
-        if (error.code === 'ERR_WORKER_MESSAGING_FAILED') control.vacate(token);
-      });
+      if (thread > UNWATCHED && !this.watched.has(control.holder(slot))) void this.probe(thread);
     }
   }
+
+  /** Asks twice: a main thread that was busy may hear the first question before it hears of a new nested thread. */
+  private async probe(thread: number): Promise<void> {
+    if (!(await isUnknown(thread))) return;
+    await sleep(SECOND_PROBE_MS);
+    if (await isUnknown(thread)) this.control.vacateThread(thread);
+  }
+}
+
+function isUnknown(thread: number): Promise<boolean> {
+  return postToThread(thread, 'shardict: are you there?').then(
+    () => false,
+    (error: NodeJS.ErrnoException) => error.code === 'ERR_WORKER_MESSAGING_FAILED',
+  );
 }

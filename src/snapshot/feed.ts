@@ -1,8 +1,7 @@
-import { threadId } from 'node:worker_threads';
 import { Reply, ReplyReader } from '../commands/reply.js';
 import { Request } from '../commands/request.js';
 import { commandNamed } from '../commands/table.js';
-import { Control, STOPPING, type StoreBuffers } from '../transport/control.js';
+import { Control, STOPPING, type StoreBuffers, UNWATCHED } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import type { RingReader, RingWriter } from '../transport/ring.js';
 import { snapshotError } from './job.js';
@@ -33,8 +32,8 @@ export class Feed {
 
   constructor(buffers: StoreBuffers, token: number) {
     const control = new Control(buffers);
-    let slot = control.claim(token, threadId);
-    for (let tries = 0; slot < 0; slot = control.claim(token, threadId)) {
+    let slot = control.claim(token, UNWATCHED);
+    for (let tries = 0; slot < 0; slot = control.claim(token, UNWATCHED)) {
       if (++tries === CLAIM_TRIES) throw snapshotError('SNAPSHOT_FAILED', 'too many threads are attached');
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
     }

@@ -11,6 +11,7 @@ type Tasks = typeof tasks;
 /** The supervisor's pool. Neither piscina nor a thread is loaded before the first task. */
 export class Pool {
   private piscina: Promise<Piscina> | undefined;
+  private closed: Promise<void> | undefined;
 
   /** Rejects only if the worker died. */
   async run<Name extends keyof Tasks>(name: Name, task: Parameters<Tasks[Name]>[0]): Promise<ReturnType<Tasks[Name]>> {
@@ -26,9 +27,10 @@ export class Pool {
 
   /** Ends the worker wherever it is, and resolves once it is gone. */
   async close(): Promise<void> {
-    const piscina = this.piscina;
+    // piscina rejects a running task before its thread has stopped, so `run` must wait for an earlier call too.
+    this.closed = this.piscina?.then((piscina) => piscina.destroy()) ?? this.closed;
     this.piscina = undefined;
-    await (await piscina)?.destroy();
+    await this.closed;
   }
 }
 

@@ -81,9 +81,17 @@ export class SnapshotService {
     this.channel.close();
     await this.queue;
     await this.lock.reap(true);
-    const outcome = this.file === undefined ? undefined : await this.save(new Job(), this.file, this.settings.fork);
+    const outcome = this.file === undefined ? undefined : await this.saveLast(this.file);
     await this.pool.close();
     return outcome && 'failure' in outcome ? outcome.failure : undefined;
+  }
+
+  /** Nobody is served from here on, or another thread could be told of a write that the file does not hold. */
+  private async saveLast(path: string): Promise<Outcome> {
+    const job = new Job();
+    // If this fails, the file is still worth saving.
+    await this.serveOnlyFromNow(job, this.control.newToken()).catch(() => {});
+    return this.save(job, path, this.settings.fork);
   }
 
   private receive({ order, job }: OrderMessage): void {
@@ -168,9 +176,8 @@ export class SnapshotService {
     const folder = this.file === undefined ? mkdtempSync(join(tmpdir(), 'shardict-')) : undefined;
     const path = this.file ?? join(folder as string, 'dump.rdb');
     const token = this.control.newToken();
-    this.serveOnly(token);
     try {
-      await this.attached(job, token, (task) => this.pool.run('visitShards', task));
+      await this.serveOnlyFromNow(job, token);
       const saved = save ? await this.save(job, path, this.settings.fork) : { result: null };
       // Just after a save, replacing each key is a flush and a load, with no gap for direct readers to see.
       return 'failure' in saved ? saved : await this.load(job, path, {}, flush && !save ? 'replace' : 'add', token);
@@ -187,6 +194,12 @@ export class SnapshotService {
     } finally {
       this.control.vacate(token);
     }
+  }
+
+  /** Resolves once no shard is running a request of anyone else. */
+  private async serveOnlyFromNow(job: Job, token: number): Promise<void> {
+    this.serveOnly(token);
+    await this.attached(job, token, (task) => this.pool.run('visitShards', task));
   }
 
   private serveOnly(token: number): void {

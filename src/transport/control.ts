@@ -5,6 +5,8 @@ import { Doorbell } from './doorbell.js';
 /** How many threads can be attached to a store at once. */
 export const MAX_THREADS = 256;
 export const MAX_SHARDS = 64;
+/** In place of a thread's id, for a holder of a slot whose death the supervisor need not look out for. */
+export const UNWATCHED = 0;
 
 /** A store's life. From CLOSING on, new calls are refused; from STOPPING on, the shards finish up and exit. */
 export const OPEN = 0;
@@ -151,7 +153,7 @@ export class Control {
     return Atomics.load(this.words, SLOTS + slot * ROW + HOLDER);
   }
 
-  /** The id of the holder's thread, or -1 if it has not said yet. */
+  /** The id of the thread that has claimed a slot, or -1. */
   thread(slot: number): number {
     return Atomics.load(this.words, SLOTS + slot * ROW + THREAD) - 1;
   }
@@ -168,8 +170,9 @@ export class Control {
       for (let used = this.slotsUsed; used <= slot; used = this.slotsUsed) {
         Atomics.compareExchange(this.words, SLOTS_USED, used, slot + 1);
       }
-      if (Atomics.compareExchange(this.words, row + HOLDER, 0, token) !== 0) continue;
-      Atomics.store(this.words, row + THREAD, threadId + 1);
+      // The thread's id is set first and cleared last, so that a slot never belongs to a thread that nobody can name.
+      if (Atomics.compareExchange(this.words, row + THREAD, 0, threadId + 1) !== 0) continue;
+      Atomics.store(this.words, row + HOLDER, token);
       if (this.isLetGo(slot)) return slot;
       this.dropHolder(slot);
     }
@@ -183,8 +186,17 @@ export class Control {
 
   /** Frees whichever slot a token holds. Called by its thread or, after that thread's death, by the supervisor. */
   vacate(token: number): void {
+    this.vacateWhere((slot) => this.holder(slot) === token);
+  }
+
+  /** For the supervisor: frees the slots of a thread that is gone. */
+  vacateThread(threadId: number): void {
+    this.vacateWhere((slot) => this.thread(slot) === threadId);
+  }
+
+  private vacateWhere(isMeant: (slot: number) => boolean): void {
     for (let slot = 0; slot < this.slotsUsed; slot++) {
-      if (this.holder(slot) !== token) continue;
+      if (!isMeant(slot)) continue;
       if ((this.tenancy(slot) & 1) === 1) Atomics.add(this.words, SLOTS + slot * ROW + TENANCY, 1);
       this.dropHolder(slot);
     }
@@ -192,8 +204,8 @@ export class Control {
   }
 
   private dropHolder(slot: number): void {
-    Atomics.store(this.words, SLOTS + slot * ROW + THREAD, 0);
     Atomics.store(this.words, SLOTS + slot * ROW + HOLDER, 0);
+    Atomics.store(this.words, SLOTS + slot * ROW + THREAD, 0);
   }
 
   private isLetGo(slot: number): boolean {

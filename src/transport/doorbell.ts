@@ -24,6 +24,11 @@ export class Doorbell {
     Atomics.notify(this.words, this.index);
   }
 
+  /** Finishes the work of a ringer that died, if there was one. It wakes nobody else. */
+  mend(): void {
+    if (Atomics.load(this.words, this.index) === 0) Atomics.notify(this.words, this.index);
+  }
+
   arm(): void {
     Atomics.store(this.words, this.index, 1);
   }
