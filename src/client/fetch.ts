@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+import { type Check, checkAgainst } from './options.js';
 import type { Commands, Key } from './signatures.js';
 
 /** How `fetch` turns values into what is stored, and back. */
@@ -26,10 +28,23 @@ export interface Leases {
 
 type Stored = string | Buffer;
 
-function checkDuration(name: string, ms: number | undefined, least: number): void {
-  if (ms === undefined || (Number.isSafeInteger(ms) && ms >= least)) return;
-  throw new RangeError(`${name} must be a whole number of milliseconds, at least ${least}, but is ${String(ms)}`);
+function duration(least: number): Check {
+  return [
+    `a whole number of milliseconds, at least ${least}`,
+    (ms) => Number.isSafeInteger(ms) && (ms as number) >= least,
+  ];
 }
+
+const CHECKS: Record<keyof FetchOptions<unknown>, Check> = {
+  ttlMs: duration(1),
+  staleMs: duration(0),
+  codec: [
+    'an object with the functions encode and decode',
+    (codec) =>
+      typeof (codec as Codec<unknown> | null)?.encode === 'function' &&
+      typeof (codec as Codec<unknown>).decode === 'function',
+  ],
+};
 
 /**
  * Reads through a cache. A value is an ordinary string key whose TTL covers both the fresh and the stale time,
@@ -48,9 +63,8 @@ export class Fetcher {
     options: FetchOptions<T> = {},
   ): Promise<T> {
     if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
-    checkDuration('ttlMs', options.ttlMs, 1);
-    checkDuration('staleMs', options.staleMs, 0);
-    if (options.staleMs && options.ttlMs === undefined) throw new RangeError('staleMs needs ttlMs');
+    checkAgainst(CHECKS, options, 'fetch');
+    if (options.staleMs && options.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
     const load = (): Promise<Stored | undefined> => this.load(store, key, loader, options);
     let stored = (await read(store, key, options)) ?? undefined;
     if (stored === undefined) {
@@ -86,7 +100,7 @@ export class Fetcher {
         // Whoever held the lease before may have stored the value since this caller looked.
         const stored = await read(store, key, options);
         if (stored !== null && !(await isStale(store, key, options))) return stored;
-        if (held) return await write(store, key, await loader(key), options, stored === null);
+        if (held) return await write(store, key, await loader(key), options, stored);
       } finally {
         if (held) await this.leases.drop(key);
       }
@@ -104,20 +118,32 @@ async function isStale<T>(store: Commands, key: Key, { staleMs }: FetchOptions<T
   return leftMs !== -1 && leftMs < staleMs;
 }
 
+function encode<T>(value: T, { codec }: FetchOptions<T>): Stored {
+  const encoded = codec ? codec.encode(value) : JSON.stringify(value);
+  if (typeof encoded === 'string') return encoded;
+  if (types.isUint8Array(encoded)) return Buffer.from(encoded);
+  throw new TypeError(
+    codec ? "a codec's encode must give a string or a Buffer" : `JSON cannot hold the loader's ${typeof value}`,
+  );
+}
+
+/** Stores what was loaded in place of `stale`. What someone set while the loader ran is newer, and stays. */
 async function write<T>(
   store: Commands,
   key: Key,
   value: T,
-  { ttlMs, staleMs = 0, codec }: FetchOptions<T>,
-  wasMissing: boolean,
+  options: FetchOptions<T>,
+  stale: Stored | null,
 ): Promise<Stored | undefined> {
   if (value === undefined) return undefined;
-  const encoded = codec ? codec.encode(value) : JSON.stringify(value);
-  // NX, because what someone set while the loader ran is newer than what it loaded.
-  const options = [...(ttlMs === undefined ? [] : ['PX', ttlMs + staleMs]), ...(wasMissing ? ['NX'] : [])];
-  await store.call('SET', key, encoded, ...options).catch((error: { code?: string }) => {
+  const encoded = encode(value, options);
+  const current = stale === null ? null : await read(store, key, options);
+  const replaces = stale !== null && current !== null && Buffer.from(current).equals(Buffer.from(stale));
+  const { ttlMs, staleMs = 0 } = options;
+  const words = [...(ttlMs === undefined ? [] : ['PX', ttlMs + staleMs]), ...(replaces ? [] : ['NX'])];
+  await store.call('SET', key, encoded, ...words).catch((error: { code?: string }) => {
     // A value that the cache has no room for is still the right answer.
     if (error.code !== 'OOM') throw error;
   });
-  return typeof encoded === 'string' ? encoded : Buffer.from(encoded);
+  return encoded;
 }

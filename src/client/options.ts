@@ -86,11 +86,12 @@ export function checkOptions(options: StoreOptions): void {
 /** The same, for the options of any method. */
 export function checkAgainst(checks: Record<string, Check>, options: object, method: string): void {
   if (typeof options !== 'object' || options === null) throw new TypeError(`${method} takes an object of options`);
-  for (const [name, value] of Object.entries(options)) {
+  for (const name in options) {
     if (!Object.hasOwn(checks, name)) {
       throw new TypeError(`unknown option '${name}'; the options are ${Object.keys(checks).join(', ')}`);
     }
     const [expected, isValid] = checks[name];
+    const value = (options as Record<string, unknown>)[name];
     if (value !== undefined && !isValid(value))
       throw new TypeError(`${name} must be ${expected}, but is ${inspect(value)}`);
   }

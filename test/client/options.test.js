@@ -1,0 +1,89 @@
+import { availableParallelism, totalmem } from 'node:os';
+import { createStore } from 'shardict';
+import { expect, test } from 'vitest';
+import { parseBytes } from '../../src/client/options.js';
+import { EVICTION_POLICIES } from '../../src/keyspace/settings.js';
+import { fillWithUsers, openStore } from '../snapshot/stores.js';
+
+const [MIB, GIB] = [2 ** 20, 2 ** 30];
+
+test('by default there is a shard for each core but one, a quarter of the memory, and s3-fifo', async () => {
+  const store = await openStore({ shards: undefined, maxMemory: undefined, eviction: undefined });
+  const { shards, maxBytes } = store.stats();
+  expect(shards).toHaveLength(Math.max(1, Math.min(8, availableParallelism() - 1)));
+  const limit = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  expect(maxBytes / Math.min(limit / 4, shards.length * 2 * GIB)).toBeCloseTo(1, 2);
+  expect(await store.config('GET', 'maxmemory-policy')).toEqual(['maxmemory-policy', 's3-fifo']);
+});
+
+test.for([
+  ['512mb', 512 * MIB],
+  [' 1.5 GB ', 1.5 * GIB],
+  ['64KiB', 65_536],
+  ['2m', 2_000_000],
+  ['100b', 100],
+  ['4096', 4096],
+  [1000.9, 1000],
+])('the size %j is %d bytes', ([size, bytes]) => {
+  expect(parseBytes(size)).toBe(bytes);
+});
+
+test.for([
+  [null, /an object of options/],
+  ['512mb', /an object of options/],
+  [{ maxmemory: '1gb' }, /unknown option 'maxmemory'; the options are .*maxMemory/],
+  [{ shards: 0 }, /shards must be a whole number from 1 to 64, but is 0/],
+  [{ shards: '2' }, /shards must be .* but is '2'/],
+  [{ maxMemory: '1,5gb' }, /maxMemory must be .*'512mb'/],
+  [{ maxMemory: 0 }, /maxMemory must be/],
+  [{ maxMemory: Number.POSITIVE_INFINITY }, /maxMemory must be/],
+  [{ maxMemory: 512, shards: 1 }, /at least 16kb/],
+  [{ maxMemory: '5gb', shards: 2 }, /needs 3 shards, not 2/],
+  [{ eviction: 'lru' }, /eviction must be one of .*allkeys-lru/],
+  [{ hashMaxListpackEntries: -1 }, /hashMaxListpackEntries must be/],
+  [{ forceResizeRatio: 0 }, /forceResizeRatio must be/],
+  [{ activeRehashing: 'no' }, /activeRehashing must be true or false/],
+])('createStore(%o) is refused', async ([options, message]) => {
+  await expect(createStore(options)).rejects.toThrow(message);
+});
+
+test('the listpack limits decide when a hash becomes a hashtable, on every shard', async () => {
+  const store = await openStore({ shards: 3, hashMaxListpackEntries: 2, hashMaxListpackValue: 3 });
+  const encodingOf = (key, fields) => store.sync.hset(key, fields) && store.sync.object('ENCODING', key);
+  for (let id = 0; id < 20; id++) {
+    expect(encodingOf(`small:${id}`, { a: 'abc', b: 1 })).toBe('listpack');
+    expect(encodingOf(`many:${id}`, { a: 1, b: 1, c: 1 })).toBe('hashtable');
+    expect(encodingOf(`long:${id}`, { a: 'abcd' })).toBe('hashtable');
+  }
+});
+
+test('forceResizeRatio is the load at which a table grows during a fork', async () => {
+  const store = await openStore({ shards: 1, forceResizeRatio: 10 });
+  await fillWithUsers(store, 1);
+  const frozen = await store.fork();
+  await fillWithUsers(store, 40);
+  expect(store.stats().shards[0].buckets).toBe(4);
+  await fillWithUsers(store, 41);
+  expect(store.stats().shards[0].buckets).toBe(64);
+  await frozen.release();
+});
+
+test.for(EVICTION_POLICIES)('under %s a store stays within maxMemory', async (eviction) => {
+  const store = await openStore({ maxMemory: '256kb', eviction });
+  const writes = Array.from({ length: 4000 }, (_, id) => ['set', `key:${id}`, 'x'.repeat(200), 'EX', 1000]);
+  const codes = new Set((await store.pipeline(writes).exec()).map(([error]) => error?.code));
+  const { shards, keys, evictedKeys } = store.stats();
+  for (const { usedBytes, maxBytes } of shards) expect([usedBytes <= maxBytes, maxBytes]).toEqual([true, 128 * 1024]);
+  expect(codes.has('OOM')).toBe(eviction === 'noeviction');
+  expect(evictedKeys).toBe(eviction === 'noeviction' ? 0 : writes.length - keys);
+});
+
+test('a name gives the same store while that is open, and a new one afterwards', async () => {
+  const options = { name: 'sessions', shards: 1, maxMemory: '1mb' };
+  const [first, same] = await Promise.all([createStore(options), createStore(options)]);
+  expect(same).toBe(first);
+  expect(await openStore({ name: 'other' })).not.toBe(first);
+  await first.set('key', 1);
+  await first.close();
+  expect(await (await openStore(options)).dbsize()).toBe(0);
+});
