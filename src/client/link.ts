@@ -38,6 +38,7 @@ export class Link {
   /** Calls are numbered from 1, wrapping at 32 bits. This many have been answered. */
   private answered = 0;
   private unpublished = 0;
+  private owesRing = false;
   /** The number of the last call on the keys of each hash, and of the last that may touch any key. */
   private readonly lastOnKey = new Int32Array(ORDER_SLOTS);
   private lastOnAnyKey = 0;
@@ -64,7 +65,8 @@ export class Link {
   /** Queues a sealed request. `oneKey` says that it touches only the key of its hash. Throws a Refusal. */
   send(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
     this.append(request, oneKey, decode, resolve, reject);
-    if (++this.unpublished >= PUBLISH_REQUESTS || this.pending === 1) this.publish();
+    if (++this.unpublished >= PUBLISH_REQUESTS) this.publish();
+    else if (this.pending === 1) this.offer();
   }
 
   /** Like `send`, but the shard is woken only for a large batch, or by the next `exchange`. */
@@ -93,7 +95,20 @@ export class Link {
 
   publish(): void {
     this.unpublished = 0;
-    if (this.requests.publish()) this.bell.ring();
+    if (this.requests.publish() || this.owesRing) this.bell.ring();
+    this.owesRing = false;
+  }
+
+  /**
+   * Publishes, but lets a dozing worker sleep until the next `publish` if little is waiting. Waking it costs more
+   * than a few commands do, so a server pays that once for all the requests of a turn. True if it was left asleep.
+   */
+  offer(): boolean {
+    this.unpublished = 0;
+    if (!this.requests.publish() && !this.owesRing) return false;
+    this.owesRing = this.pending < GATHERED_REQUESTS && this.bell.isDozing;
+    if (!this.owesRing) this.bell.ring();
+    return this.owesRing;
   }
 
   /** Whether `exchange` would get anywhere. */

@@ -86,13 +86,11 @@ export class Pump {
 
   private readonly onTick = (): void => {
     this.tickScheduled = false;
-    if (this.callsThisTurn >= CALLS_PER_TURN) {
-      for (const link of this.links) link.publish();
+    if (this.offer() || this.callsThisTurn >= CALLS_PER_TURN) {
       this.scheduleTurn();
       return;
     }
-    let settled = this.exchange();
-    if (settled === 0 && !this.isIdle && this.patience.spin(this)) settled = this.exchange();
+    const settled = this.collect();
     this.callsThisTurn += settled;
     if (this.releaseIfIdle()) return;
     // The code that awaited the settled calls runs first, and may send more.
@@ -104,7 +102,7 @@ export class Pump {
     this.turnScheduled = false;
     this.callsThisTurn = 0;
     // Also here, because a thread that another shard keeps busy never gets as far as a sleep.
-    const settled = this.exchange() + this.recover();
+    const settled = this.collect() + this.recover();
     if (this.releaseIfIdle()) return;
     if (settled > 0 || !this.armOrRecover()) this.schedule();
     else this.sleep();
@@ -140,6 +138,20 @@ export class Pump {
     if (!this.isIdle) return false;
     this.watch?.unref();
     return true;
+  }
+
+  /** Publishes every request. True if a worker was left to be woken at the end of the turn. */
+  private offer(): boolean {
+    const links = this.links;
+    let deferred = false;
+    for (let i = 0; i < links.length; i++) if (links[i].pending > 0 && links[i].offer()) deferred = true;
+    return deferred;
+  }
+
+  /** Settles the calls that are answered now or after a spin. Returns how many. */
+  private collect(): number {
+    const settled = this.exchange();
+    return settled === 0 && !this.isIdle && this.patience.spin(this) ? this.exchange() : settled;
   }
 
   private exchange(): number {

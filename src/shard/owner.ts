@@ -21,6 +21,8 @@ const BUSY_UPKEEP_SHARE = 0.25;
 const UPKEEP_COMMANDS = 256;
 /** A sleep towards a deadline is cut into pieces, in case the wall clock steps forward. */
 const MAX_TIMED_SLEEP_MS = 1000;
+/** The longest that a command waits if its thread puts off waking the worker, and then blocks. */
+const DOZE_MS = 10;
 const SPIN_POLLS = 2000;
 
 /** The loop of a shard's worker: commands first, background work between them, and sleep when there is neither. */
@@ -38,6 +40,8 @@ export class Owner implements Host {
   private current: Caller | undefined = undefined;
   private roster: number;
   private running = true;
+  /** Whether a command came since the last sleep, so that more are likely. */
+  private wasCalled = false;
   private commandsSinceUpkeep = 0;
   private upkeepEndMs = 0;
 
@@ -134,6 +138,7 @@ export class Owner implements Host {
     reply.clear();
     if (!requests.isInsideFrame) request.clear();
     this.commandsSinceUpkeep += count;
+    this.wasCalled = true;
   }
 
   /** Warms the cache for the next few requests, and returns how many. */
@@ -147,6 +152,11 @@ export class Owner implements Host {
     if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this)) return;
     if (this.upkeep(SLICE_MS, true)) return;
     const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - Date.now();
+    if (this.wasCalled) {
+      this.wasCalled = false;
+      this.bell.doze(this, Math.min(untilDeadlineMs, DOZE_MS));
+      return;
+    }
     this.bell.arm();
     if (this.ready()) return;
     this.bell.wait(Number.isFinite(untilDeadlineMs) ? Math.min(untilDeadlineMs, MAX_TIMED_SLEEP_MS) : untilDeadlineMs);

@@ -1,5 +1,10 @@
+const AWAKE = 0;
+const ASLEEP = 1;
+/** Asleep, but about to look for work by itself. */
+const DOZING = 2;
+
 /**
- * Lets one thread sleep until another has something for it. The word is 1 while the sleeper wants to be woken.
+ * Lets one thread sleep until another has something for it. The word is set while the sleeper wants to be woken.
  *
  * The sleeper calls `arm`, takes a last look for work, and only then waits. In the other order, a producer could
  * publish between the two and see no one to wake. Only a ringer clears the word, and it wakes every waiter, because
@@ -13,14 +18,19 @@ export class Doorbell {
 
   /** Call after publishing. True if the other thread may have been asleep. */
   ring(): boolean {
-    if (Atomics.load(this.words, this.index) === 0) return false;
+    if (Atomics.load(this.words, this.index) === AWAKE) return false;
     this.wake();
     return true;
   }
 
+  /** Ask after publishing. If so, the ring may be put off: at worst the sleeper finds the work when its doze ends. */
+  get isDozing(): boolean {
+    return Atomics.load(this.words, this.index) === DOZING;
+  }
+
   /** Wakes the sleeper whatever the word says: a ringer that died may have cleared it and woken no one. */
   wake(): void {
-    Atomics.store(this.words, this.index, 0);
+    Atomics.store(this.words, this.index, AWAKE);
     Atomics.notify(this.words, this.index);
   }
 
@@ -30,17 +40,23 @@ export class Doorbell {
   }
 
   arm(): void {
-    Atomics.store(this.words, this.index, 1);
+    Atomics.store(this.words, this.index, ASLEEP);
+  }
+
+  /** A short sleep that includes the last look. False if the time ran out. */
+  doze(waiter: { ready(): boolean }, timeoutMs: number): boolean {
+    Atomics.store(this.words, this.index, DOZING);
+    return waiter.ready() || Atomics.wait(this.words, this.index, DOZING, timeoutMs) !== 'timed-out';
   }
 
   /** Blocks the thread. False if the time ran out. */
   wait(timeoutMs: number): boolean {
-    return Atomics.wait(this.words, this.index, 1, timeoutMs) !== 'timed-out';
+    return Atomics.wait(this.words, this.index, ASLEEP, timeoutMs) !== 'timed-out';
   }
 
   /** Calls back once, when the bell is rung. It does not keep the process alive. */
   waitAsync(woken: () => void): void {
-    const { value } = Atomics.waitAsync(this.words, this.index, 1);
+    const { value } = Atomics.waitAsync(this.words, this.index, ASLEEP);
     Promise.resolve(value).then(woken);
   }
 }
