@@ -18,6 +18,8 @@ export interface CallerStart {
 
 /** Bounds the memory that a history takes. */
 const MAX_CALLS = 60_000;
+/** On a slow machine a round takes longer, and does not test less. */
+const MIN_CALLS = 4000;
 
 const start = workerData as CallerStart;
 const store = attach(start.handle);
@@ -84,7 +86,7 @@ function makeCall(): Promise<void> {
 
 parentPort?.postMessage('attached');
 const endMs = performance.now() + start.durationMs;
-for (let calls = 0; calls < MAX_CALLS && performance.now() < endMs; ) {
+for (let calls = 0; calls < MIN_CALLS || (calls < MAX_CALLS && performance.now() < endMs); ) {
   const inFlight = dice.pick([1, 1, 1, 4, 16, 64]);
   await Promise.all(Array.from({ length: inFlight }, makeCall));
   calls += inFlight;

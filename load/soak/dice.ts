@@ -1,11 +1,12 @@
+import { createHash } from 'node:crypto';
+
 /** Seeded choices, from the Lehmer generator. */
 export class Dice {
   private state: number;
 
   constructor(seed: number) {
-    this.state = (seed % 2147483646) + 1;
-    // Neighbouring seeds give neighbouring first draws.
-    for (let i = 0; i < 4; i++) this.below(1);
+    // The generator is linear, so neighbouring seeds would give related draws for ever.
+    this.state = (createHash('sha256').update(String(seed)).digest().readUInt32LE() % 2147483646) + 1;
   }
 
   /** An integer from 0 up to, but not including, `bound`. */

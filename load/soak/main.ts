@@ -11,7 +11,7 @@ A seed fixes a round's options and each thread's choices. How the threads interl
 
 const ROUND_MS = 2000;
 /** A round that takes this long has a call that hangs. */
-const HUNG_MS = 60_000;
+const HUNG_MS = 120_000;
 
 function readFlags(): { seconds: number; firstSeed: number } {
   try {

@@ -96,9 +96,15 @@ class Round {
     await Promise.all(this.workers.map((worker) => worker.terminate()));
   }
 
+  /** Paced by the callers' progress as well as by time, or on a slow machine they would do little but wait. */
   private async repeat(seed: number, act: (dice: Dice) => Promise<void>): Promise<void> {
     const dice = new Dice(seed);
-    for (await sleep(dice.below(300)); this.calling; await sleep(dice.below(300))) await act(dice);
+    while (this.calling) {
+      const dueTick = Atomics.load(this.ticks, 0) + dice.below(8000);
+      await sleep(dice.below(300));
+      while (this.calling && Atomics.load(this.ticks, 0) < dueTick) await sleep(5);
+      if (this.calling) await act(dice);
+    }
   }
 
   private startCaller(name: string, seed: number, noiseOnly: boolean): Worker {
@@ -143,7 +149,6 @@ class Round {
   /** A snapshot must show each key as it was at some moment of `fork()`, however late it is read. */
   private async fork(dice: Dice): Promise<void> {
     const { forks } = this;
-    if (!('fork' in this.store)) return;
     const start = forks.now();
     const frozen = await this.store.fork({ resizePolicy: dice.pick(['avoid', 'forbid', 'enable'] as const) });
     const end = forks.now();

@@ -1,0 +1,73 @@
+// An attached thread for the tests of faults. None of its roles calls close() unless it says so.
+import { once } from 'node:events';
+import { parentPort, Worker, workerData } from 'node:worker_threads';
+import { attach, createStore } from 'shardict';
+import { installTrap } from './trap.js';
+
+const { handle, role, key, value, gate, trap } = workerData;
+const post = (message) => parentPort.postMessage(message);
+const failureOf = ({ code, outcome }) => ({ code, outcome });
+
+const roles = {
+  /** A thread's whole life, in which it dies where the trap says. */
+  async trapped() {
+    installTrap(trap);
+    const store = attach(handle);
+    store.sync.set(key, value);
+    await store.incr(`${key}:count`);
+    await store.close();
+  },
+
+  async flood() {
+    const store = attach(handle);
+    for (let turn = 0; ; turn++) {
+      await Promise.all([store.set(key, String(turn % 10).repeat(value.length)), store.get(key)]);
+      if (turn === 0) post('flooding');
+    }
+  },
+
+  /** Asks for more than its reply ring holds, and blocks before it has read any of it. */
+  async deaf() {
+    const store = attach(handle);
+    const calls = Array.from({ length: 32 }, () => [store.getex(key), store.incr('count')]).flat();
+    post('sent');
+    Atomics.wait(gate, 0, 0);
+    const replies = await Promise.all(calls.map((call) => call.catch(failureOf)));
+    post(replies.map((reply) => reply.length ?? reply));
+  },
+
+  /** Counts until a call fails. */
+  async count() {
+    const store = attach(handle);
+    const target = key === 'sync' ? store.sync : store;
+    let count = await target.incr(key);
+    post('counting');
+    try {
+      for (;;) count = await target.incr(key);
+    } catch (error) {
+      await store.close();
+      post({ count, ...failureOf(error) });
+    }
+  },
+
+  /** Starts `late` as a thread of its own. */
+  async parent() {
+    await once(new Worker(new URL(import.meta.url), { workerData: { ...workerData, role: 'late' } }), 'exit');
+  },
+
+  /** Opens the gate once it is attached, and makes a call when the test has set its key. */
+  async late() {
+    const store = attach(handle);
+    Atomics.store(gate, 0, 1);
+    Atomics.notify(gate, 0);
+    while (store.sync.get(key) === null) await new Promise((resolve) => setTimeout(resolve, 5));
+    await store.incr(key);
+  },
+
+  async create() {
+    post((await createStore({ shards: 1, maxMemory: '1mb' })).handle());
+    setInterval(() => {}, 1000);
+  },
+};
+
+await roles[role]();
