@@ -48,12 +48,13 @@ export class RemoteStore implements Dispatcher {
       const request = this.#request;
       const command = encode(method, args, request);
       if (this.#closing !== undefined) throw closedError();
+      const near = this.#near;
+      // A hit needs no check: the very same arguments have passed one.
+      const hit = near?.answer(method, command, request);
+      if (hit !== undefined) return hit;
       // Routing a command without keys would judge it by the number of shards, which only the server knows.
       if (command.keys === 'none') checkRequest(command, request);
       else this.#checker.route(command, request);
-      const near = this.#near;
-      const hit = near?.answer(method, command, request);
-      if (hit !== undefined) return hit;
       const call = callOf(command, request);
       const sent = near ? near.run(call) : spread(this.#backend, call);
       return this.#count(sent.then((wire) => decodeWire(method, command, wire)));

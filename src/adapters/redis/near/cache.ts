@@ -73,9 +73,9 @@ export class NearCache {
     this.tracking = new Tracking(backend, this.entries.board, events, timeoutMs);
   }
 
-  /** The result of a checked request, if the cache holds it. */
+  /** The result of a request, if the cache holds it. */
   answer(method: Method, command: Command, request: Request): Promise<unknown> | undefined {
-    if (!IS_KEPT[command.id] || request.end > MAX_REQUEST_BYTES) return undefined;
+    if (!IS_KEPT[command.id] || request.count === 0 || request.end > MAX_REQUEST_BYTES) return undefined;
     const reader = command.keys === 'first' ? this.find(command, request, 0) : this.findEach(command, request);
     if (reader === undefined) return undefined;
     const value = method.decode(reader);

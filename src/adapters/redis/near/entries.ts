@@ -1,21 +1,17 @@
-import { createHash } from 'node:crypto';
 import { type AttachedStore, connectionOf } from '../../../client/client.js';
 import type { Connection } from '../../../client/connection.js';
 import type { Command } from '../../../commands/command.js';
 import { BULK, Reply, type ReplyReader } from '../../../commands/reply.js';
-import { Request } from '../../../commands/request.js';
 import type { Router } from '../../../commands/router.js';
-import { commandNamed } from '../../../commands/table.js';
-import { copyBytes } from '../../../memory/bytes.js';
-import { Scratch } from '../../../memory/scratch.js';
-import type { Slices } from '../../../memory/slices.js';
+import { Slices } from '../../../memory/slices.js';
 import { ignore } from '../driver.js';
 import { appendReply, type Wire } from '../replies.js';
 import { Board, isWithin, type Session } from './board.js';
+import { HGET, Lookup } from './lookup.js';
 
 /**
- * The store has a hash for each key of the server, under a prefix. Each field is a question: a command's id and its
- * other arguments, as in a request. Its value is the answer.
+ * The store has a hash for each key of the server, and in it a field for each question (see `Lookup`). Its value
+ * is the answer.
  *
  * ┌─────────────┬─────────────┬──────────────┬──────────────────┐
  * │ version i32 │ session i32 │ deadline i32 │ reply tokens ... │
@@ -31,8 +27,6 @@ export const MAX_AGE_MS = 600_000;
 /** A longer answer would push out too many others. */
 const MAX_ANSWER_BYTES = 2 ** 20;
 const SWEEP_COUNT = 1000;
-
-const HGET = commandNamed('hget');
 
 /** What must still hold when an answer is read. */
 export interface Stamp {
@@ -51,9 +45,8 @@ export interface Place {
 export class Entries {
   readonly board: Board;
   private readonly router: Router;
-  private readonly prefix: Buffer;
-  private readonly lookup = new Request();
-  private readonly text = new Scratch();
+  private readonly lookup: Lookup;
+  private readonly key = new Slices();
   private readonly answer = new Reply();
   private shard = 0;
 
@@ -66,21 +59,12 @@ export class Entries {
     this.router = router;
     this.board = new Board(handle.buffers.near);
     // Stamps mean something only on this store's board, and a snapshot can carry them to another store.
-    const digest = createHash('sha256').update(`${handle.shardict} ${identity}`).digest('base64url');
-    this.prefix = Buffer.from(`near:${digest.slice(0, 10)}:`);
+    this.lookup = new Lookup(`${handle.shardict} ${identity}`);
   }
 
   /** Turns to a command on the key in slice `index`, and returns the key's stripe. */
   select(command: Command, args: Slices, index: number): number {
-    const { lookup, text } = this;
-    this.begin(args.bytes, args.start(index), args.length(index));
-    // Slices carry their lengths and are padded with zeros, so equal bytes mean equal arguments.
-    const restAt = command.keys === 'first' && args.count > 1 ? args.start(1) - 4 : args.end;
-    const restBytes = args.end - restAt;
-    text.ensure(4 + restBytes);
-    text.words[0] = command.id;
-    copyBytes(args.bytes, restAt, text.bytes, 4, restBytes);
-    lookup.addBytes(text.bytes, 0, 4 + restBytes);
+    this.lookup.ask(command, args, index);
     return this.locate();
   }
 
@@ -117,9 +101,10 @@ export class Entries {
   }
 
   stripeOf(key: Uint8Array): number {
-    this.begin(key, 0, key.length);
-    this.lookup.addText('');
-    return this.locate();
+    this.key.clear();
+    // A key is cut so that its name fits. Those are never kept, and cutting only makes them invalidate others.
+    this.key.addBytes(key, 0, Math.min(key.length, MAX_ANSWER_BYTES));
+    return this.select(HGET, this.key, 0);
   }
 
   /** No thread serves the key's answers once this returns. Their memory is freed a little later. */
@@ -133,25 +118,19 @@ export class Entries {
     try {
       let cursor = '0';
       do {
-        const [next, keys] = await this.store.scanBuffer(cursor, 'MATCH', `${this.prefix}*`, 'COUNT', SWEEP_COUNT);
+        const [next, keys] = await this.store.scanBuffer(
+          cursor,
+          'MATCH',
+          `${this.lookup.prefix}*`,
+          'COUNT',
+          SWEEP_COUNT,
+        );
         if (keys.length > 0) await this.store.del(keys);
         cursor = next.toString();
       } while (cursor !== '0');
     } catch {
       // What is left is invalid already, and expires.
     }
-  }
-
-  private begin(bytes: Uint8Array, start: number, length: number): void {
-    const { lookup, prefix, text } = this;
-    // A key is cut so that its name fits. Those are never kept, and cutting only makes them invalidate others.
-    const kept = Math.min(length, MAX_ANSWER_BYTES);
-    text.clear();
-    text.ensure(prefix.length + kept);
-    copyBytes(prefix, 0, text.bytes, 0, prefix.length);
-    copyBytes(bytes, start, text.bytes, prefix.length, kept);
-    lookup.begin(HGET.id);
-    lookup.addBytes(text.bytes, 0, prefix.length + kept);
   }
 
   private locate(): number {
