@@ -2,8 +2,10 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { createConnection, createServer } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
+import * as tls from 'node:tls';
 import { inspect, promisify } from 'node:util';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
@@ -11,7 +13,7 @@ import { connect } from '../../src/index.js';
 import { temporaryFolder } from '../server/wire.js';
 import { describeWithRedis, freePort, startRedis } from '../support/redis.js';
 import { startRelay } from './relay.js';
-import { eventually, failureOf, forTest, openAdmin, openRemote } from './support.js';
+import { eventually, failureOf, forTest, openAdmin, openNear, openRemote } from './support.js';
 
 const run = promisify(execFile);
 const ROOT = new URL('../..', import.meta.url);
@@ -149,6 +151,22 @@ describeWithRedis('a connection to Redis', () => {
     await eventually(() => remote.set('k', 'v'));
     expect(await openAdmin(server).info('keyspace')).toMatch(/^# Keyspace\s+db3:keys=1\S*\s*$/);
     await expect(connect(`${server.url}/99`)).rejects.toThrow('DB index is out of range');
+  });
+
+  test('speaks TLS, on the tracking connection too', async () => {
+    // A shared key stands in for a certificate, so that the test needs none.
+    const psk = Buffer.alloc(32, 7);
+    const ciphers = 'PSK+HIGH';
+    const front = tls.createServer({ ciphers, pskCallback: () => psk }, (socket) => {
+      pipeline(socket, createConnection(server.port, server.host), socket, () => {});
+    });
+    onTestFinished(() => void front.close());
+    await once(front.listen(0, server.host), 'listening');
+    const url = `rediss://${server.host}:${front.address().port}`;
+    expect((await failureOf(connect(url))).message).toMatch(/^cannot connect to rediss:.*handshake/i);
+    const options = { ciphers, pskCallback: () => ({ psk, identity: 'test' }), checkServerIdentity: () => undefined };
+    const remote = await openRemote(url, { tls: options, near: await openNear() });
+    expect([await remote.set('k', 'v'), await remote.get('k')]).toEqual(['OK', 'v']);
   });
 
   test('never sends again what got no reply, and says that its outcome is unknown', async () => {

@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { adminOf, eventually, manyKeys, openNear, openRemote } from './support.js';
+import { createStore } from '../../src/index.js';
+import { adminOf, eventually, manyKeys, openRemote } from './support.js';
 
 /** Another thread that connects with `near`. Gives a function that calls a method there. */
 export function startThread(url, near) {
@@ -21,22 +22,23 @@ export function startThread(url, near) {
 
 /**
  * Declares the tests, and gives what further ones need. `start` gives a server or a Cluster. Before each test its data
- * is flushed, and the test gets a `near` store, a `cached` client that uses it, and an `other` client that does not.
+ * and the `near` store are flushed, and the test gets a `cached` client and an `other` without a cache.
  */
 export function nearContract(start) {
   const it = { isCached, warm, adopt };
   beforeAll(async () => {
+    it.near = await createStore({ shards: 2, maxMemory: '32mb' });
     it.server = await start();
     it.nodes = it.server.nodes ?? [it.server];
     it.admins = it.nodes.map(adminOf);
   });
   afterAll(async () => {
     for (const admin of it.admins ?? []) admin.disconnect();
-    await it.server?.stop();
+    await Promise.all([it.server?.stop(), it.near?.close()]);
   });
   beforeEach(async () => {
     await onEveryNode('FLUSHALL');
-    it.near = await openNear();
+    await it.near.flushall();
     it.cached = await openRemote(it.server.url, { near: it.near });
     it.other = await openRemote(it.server.url);
   });

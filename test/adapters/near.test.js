@@ -91,6 +91,32 @@ describeWithRedis('a near cache of one Redis', () => {
     await adopt(() => it.cached.get('k'), 'v');
   });
 
+  test('keys and fields of every length are told apart, and a malformed read is refused even after a hit', async () => {
+    const { cached, other } = it;
+    const names = [0, 1, 2, 3, 4, 5, 41, 97, 400, 5000].flatMap((length) =>
+      ['x', '\0'].map((end) => 'x'.repeat(length) + end),
+    );
+    for (const value of ['old', 'new']) {
+      await Promise.all(
+        names.map((key) =>
+          other.hset(
+            key,
+            names.flatMap((field, i) => [field, `${value} ${i} ${key}`]),
+          ),
+        ),
+      );
+      const readAll = () => Promise.all(names.flatMap((key) => names.map((field) => cached.hget(key, field))));
+      await adopt(
+        readAll,
+        names.flatMap((key) => names.map((_, i) => `${value} ${i} ${key}`)),
+      );
+    }
+    await warm(() => cached.get('k'), null);
+    for (const call of [() => cached.get(), () => cached.get('k', ''), () => cached.mget(), () => cached.hget('x')]) {
+      await expect(call()).rejects.toThrow('wrong number of arguments');
+    }
+  });
+
   test('databases that share a near store do not share answers', async () => {
     const second = await openRemote(`${it.server.url}/1`, { near: it.near });
     await Promise.all([it.cached.set('k', 'zero'), second.set('k', 'one')]);
@@ -100,8 +126,11 @@ describeWithRedis('a near cache of one Redis', () => {
   });
 
   test('answers in a snapshot are not served by the store that loads it', async () => {
-    const { cached, near, other, server } = it;
+    const { other, server } = it;
     await other.set('k', 'old');
+    // Both stores are new, so they count versions and sessions alike.
+    const near = await openNear();
+    const cached = await openRemote(server.url, { near });
     await warm(() => cached.get('k'), 'old');
     const path = join(server.dir, 'near.rdb');
     await near.save(path);
@@ -128,10 +157,12 @@ describeWithRedis('a near cache of one Redis', () => {
   });
 
   test('the last client to close takes its answers out of the store', async () => {
-    await it.near.set('mine', 'stays');
-    await warm(() => it.cached.get('k'), null);
-    await it.cached.close();
-    expect(await it.near.keys('*')).toEqual(['mine']);
+    const near = await openNear();
+    const cached = await openRemote(it.server.url, { near });
+    await near.set('mine', 'stays');
+    await warm(() => cached.get('k'), null);
+    await cached.close();
+    expect(await near.keys('*')).toEqual(['mine']);
   });
 
   restartContract(it);
