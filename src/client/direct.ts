@@ -1,6 +1,7 @@
 import type { Command } from '../commands/command.js';
 import type { Reply } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
+import { Prefetcher } from '../keyspace/prefetch.js';
 import { KeyspaceReader } from '../keyspace/reader.js';
 import { type ShardBuffers, ShardMemory } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
@@ -17,6 +18,7 @@ const clock = (): number => Date.now();
 export class DirectReader {
   readonly view: LiveView;
   private readonly keyspace: KeyspaceReader;
+  private readonly prefetcher: Prefetcher;
 
   /** `lookups` is where this thread counts its hits and misses. */
   constructor(
@@ -26,11 +28,13 @@ export class DirectReader {
     const memory = new ShardMemory(buffers);
     this.view = new LiveView(buffers.arena, memory.versions);
     this.keyspace = new KeyspaceReader(this.view, memory, clock);
+    this.prefetcher = new Prefetcher(this.view, memory.uses);
   }
 
   /** Leaves the reply in `reply`. False if the owner kept getting in the way, and must be asked instead. */
   read(command: Command, request: Request, reply: Reply): boolean {
     const { view, keyspace } = this;
+    this.prefetcher.prefetchOne(request.keyHash);
     for (let looks = 0, attempts = 0; looks < LOOKS && attempts < ATTEMPTS; looks++) {
       if (!view.begin(request.keyHash) || (command.keys === 'all' && !this.includeOtherKeys(request))) continue;
       keyspace.tick();

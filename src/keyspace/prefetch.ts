@@ -6,6 +6,8 @@ import type { Uses } from './uses.js';
 
 const GROUP = 16;
 const LINE_BYTES = 64;
+/** The entries of a smaller table are mostly in the processor's cache already. */
+const LARGE_TABLE = 2 ** 14;
 
 /**
  * Loads the cache lines that a group of commands is about to need. In a large shard a command mostly waits for
@@ -27,6 +29,15 @@ export class Prefetcher {
     const view = this.view;
     this.prefetchFrom(view.word(KEYS + OLD_TABLE), view.word(KEYS + OLD_SIZE), count);
     this.prefetchFrom(view.word(KEYS + NEW_TABLE), view.word(KEYS + NEW_SIZE), count);
+  }
+
+  /** For a lone read: asks at once for the lines of the likeliest entry, which it would miss one after another. */
+  prefetchOne(hash: number): void {
+    const view = this.view;
+    const size = view.word(KEYS + OLD_SIZE);
+    if (size < LARGE_TABLE) return;
+    const entry = view.word(bucketAt(view.word(KEYS + OLD_TABLE), size, hash));
+    this.entries[GROUP] = view.word(entry) ^ view.word(entry + LINE_BYTES) ^ this.uses.get(entry);
   }
 
   private prefetchFrom(table: number, size: number, count: number): void {
