@@ -17,18 +17,21 @@ function write(store, generation) {
   const writes = [];
   for (let subject = 0; subject < SUBJECTS; subject++) {
     const value = (owner, longest) => valueFor(owner, generation, longest);
-    const set = (target, key, longest) => target.set(key, value(key, longest));
+    const set = (key, longest) => store.set(key, value(key, longest));
     const fields = Object.fromEntries(['a', 'b', 'c'].map((field) => [field, value(`${field}${subject}`, 12)]));
     const [hash, fleeting] = [`hash:${subject}`, `fleeting:${subject}`];
     const [left, right] = [`{${subject}}left`, `{${subject}}right`];
-    if (generation === 0) writes.push(set(store, `untouched:${subject}`, 5));
+    // The slow command in the middle gives readers time to see half of the transaction, if they can.
+    const halves = store.multi().del(left, right).set(left, value(left, 20));
+    halves.hrandfield(`{${subject}}slow`, -200).set(right, value(right, 20));
+    if (generation === 0) writes.push(set(`untouched:${subject}`, 5), store.hset(`{${subject}}slow`, 'a', 1));
     writes.push(
-      set(store, `text:${subject}`, 200),
+      set(`text:${subject}`, 200),
       // Long values make the hash a hashtable, and building it anew makes it a listpack again.
       generation % 4 === 0 ? store.multi().del(hash).hset(hash, fields).exec() : store.hset(hash, fields),
       store.hset('large', `field:${subject}`, value(`field:${subject}`, 50)),
-      isPresent(generation, subject) ? set(store, fleeting, 200) : store.del(fleeting),
-      set(set(store.multi().del(left, right), left, 20), right, 20).exec(),
+      isPresent(generation, subject) ? set(fleeting, 200) : store.del(fleeting),
+      halves.exec(),
     );
   }
   const rising = Math.floor(generation / TIDE) % 2 === 0;
