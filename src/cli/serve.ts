@@ -1,22 +1,14 @@
 // `shardict serve`: a store of its own behind the Redis protocol, until a signal ends it.
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createStore } from '../client/store.js';
 import { addressToBind, behindPassword, isLoopback, Password } from '../server/access.js';
 import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';
 import { readOptions, type Settings } from '../server/options.js';
+import { readPassword } from './password.js';
 import { HELP, readFlags } from './serve-flags.js';
 import { nextSignal } from './signals.js';
 import { printable, UsageError } from './usage.js';
-
-function readPassword(file: string | undefined): string | undefined {
-  const password =
-    file === undefined ? process.env.SHARDICT_PASSWORD : readFileSync(file, 'utf8').replace(/\r?\n$/, '');
-  // A secret that failed to arrive must not leave the server open.
-  if (password === '') throw new UsageError(`the password in ${file ?? 'SHARDICT_PASSWORD'} is empty`);
-  return password;
-}
 
 export async function run(argv: string[]): Promise<void> {
   const flags = readFlags(argv);

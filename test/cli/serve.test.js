@@ -39,7 +39,7 @@ test('flags reach the store and the server', async () => {
 test('the password comes from the environment, or from a file that overrides it, and is never printed', async () => {
   const folder = temporaryFolder();
   const [file, path] = [join(folder, 'password'), join(folder, 'cache.sock')];
-  writeFileSync(file, 'from-file\n');
+  writeFileSync(file, '\ufefffrom-file\r\n');
   const env = { SHARDICT_PASSWORD: 'from-env' };
   const servers = [await start(['--port', '0'], env), await start(['--socket', path, '--password-file', file], env)];
   const attempts = 'PING\r\nAUTH from-env\r\nAUTH from-file\r\n';
