@@ -80,7 +80,7 @@ export class Link {
       throw new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
     }
     // A worker died after its last reply to this thread. That is no reason to fail a call made to its successor.
-    if (this.pending === 0 && this.channel.seemsBroken) this.abandon('SHARDDOWN');
+    if (this.pending === 0 && this.channel.seemsBroken && this.isBroken) this.abandon('SHARDDOWN');
     this.requests.write(request, request.end);
     if (this.pending * CALL_SLOTS === this.calls.length) this.growCalls();
     const number = (this.answered + ++this.pending) | 0;

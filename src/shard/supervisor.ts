@@ -142,15 +142,16 @@ export class Supervisor {
     for (let shard = 0; shard < control.shardCount; shard++) control.shardBell(shard).mend();
     for (let slot = 0; slot < control.slotsUsed; slot++) {
       const thread = control.thread(slot);
-      if (thread > UNWATCHED && !this.watched.has(control.holder(slot))) void this.probe(thread);
+      if (thread > UNWATCHED) void this.probe(slot, thread);
     }
   }
 
   /** Asks twice: a main thread that was busy may hear the first question before it hears of a new nested thread. */
-  private async probe(thread: number): Promise<void> {
-    if (!(await isUnknown(thread))) return;
+  private async probe(slot: number, thread: number): Promise<void> {
+    const seemsGone = async (): Promise<boolean> => !this.watched.has(this.control.holder(slot)) && isUnknown(thread);
+    if (!(await seemsGone())) return;
     await sleep(SECOND_PROBE_MS);
-    if (await isUnknown(thread)) this.control.vacateThread(thread);
+    if (await seemsGone()) this.control.vacateThread(thread);
   }
 }
 

@@ -94,6 +94,18 @@ test('a nested thread that attaches while the main thread is blocked is not take
   expect(await store.get('key')).toBe('2');
 });
 
+test('the slot of a thread whose lifeline never arrived comes back too', async () => {
+  const store = await openStore();
+  const worker = new Worker('', { eval: true });
+  const { threadId } = worker;
+  await once(worker, 'exit');
+  const control = new Control(store.handle().buffers);
+  // What a thread leaves that attaches and dies with its lifeline still on the way.
+  control.occupy(control.claim(control.newToken(), threadId));
+  await until(() => slotsTaken(store) === 1);
+  expect(control.tenancy(1)).toBe(2);
+});
+
 test('a shard that a dying thread left asleep is woken, even while the main thread is blocked', async () => {
   const store = await openStore();
   const bell = new Control(store.handle().buffers).shardBell(0);

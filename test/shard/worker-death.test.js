@@ -69,12 +69,11 @@ describe('between commands', () => {
     const { gate, open } = createGate();
     await store.set('large', LARGE);
     const thread = startThread(store, 'deaf', { key: 'large', gate });
+    await thread.message();
     await until(() => store.stats().commands === 2);
     await Promise.all([nextRestart(store), store.call('DEBUG', 'KILL-SHARD', 0)]);
     open();
-    let replies;
-    do replies = await thread.message();
-    while (replies === 'sent');
+    const replies = await thread.message();
     const notApplied = { code: 'SHARDDOWN', outcome: 'not-applied' };
     expect(replies).toEqual([{ code: 'SHARDDOWN', outcome: 'unknown' }, ...Array(63).fill(notApplied)]);
     expect(await store.mget('count', 'large')).toEqual([null, LARGE]);
