@@ -19,8 +19,9 @@ const PAIRS_AT = new Map([
 const WITH_FIELDS = /^h(p?expire(at|time)?|p?ttl|persist|getex|getdel|setex)$/;
 
 function toWord(value: unknown, method: Method): Word {
-  if (typeof value === 'string' || types.isUint8Array(value)) return value;
+  if (typeof value === 'string') return value;
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
+  if (types.isUint8Array(value)) return value;
   const what =
     value === null || value === undefined ? String(value) : `${typeof value === 'object' ? 'an' : 'a'} ${typeof value}`;
   throw new TypeError(`${method.word ?? 'call'} takes strings, numbers and Buffers, but was given ${what}`);
@@ -28,8 +29,9 @@ function toWord(value: unknown, method: Method): Word {
 
 /** The names and values of a Map or of an object that is no other kind of built-in. */
 function pairsOf(value: unknown): unknown[] | undefined {
-  if (types.isMap(value)) return [...value].flat();
-  if (Object.prototype.toString.call(value) !== '[object Object]') return undefined;
+  if (Object.prototype.toString.call(value) !== '[object Object]') {
+    return types.isMap(value) ? [...value].flat() : undefined;
+  }
   const pairs: unknown[] = [];
   for (const name of Object.keys(value as object)) pairs.push(name, (value as Record<string, unknown>)[name]);
   return pairs;
@@ -78,7 +80,7 @@ export function encode(method: Method, args: readonly unknown[], request: Reques
   for (let i = 0; i < args.length; i++) {
     const arg = args[i];
     if (typeof arg === 'string' && arg.length <= MAX_VALUE_BYTES) request.addText(arg);
-    else if (typeof arg === 'number') request.addText(`${arg}`);
+    else if (typeof arg === 'number') request.addNumber(arg);
     else return encodeWords(method, args, request);
   }
   return command;

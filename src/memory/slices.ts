@@ -6,6 +6,7 @@ import type { View } from './view.js';
 const SHORT_TEXT = 40;
 /** Longer text is measured first, so as not to reserve three bytes for each character. */
 const MEASURED_TEXT = 4096;
+const ZERO = 0x30;
 
 /**
  * A list of byte strings in one buffer. Each starts on a word and is padded with zeros,
@@ -53,6 +54,22 @@ export class Slices extends Scratch {
       }
     }
     this.addEncoded(text);
+  }
+
+  /** Appends a number as `String` writes it. Making that string would also keep it alive, in V8's cache of them. */
+  addNumber(value: number): void {
+    if ((value & 0x7fffffff) !== value) {
+      this.addText(`${value}`);
+      return;
+    }
+    let length = 1;
+    for (let power = 10; power <= value; power *= 10) length++;
+    const start = this.open(length);
+    const bytes = this.bytes;
+    for (let at = start + length - 1, rest = value | 0; at >= start; at--, rest = (rest / 10) | 0) {
+      bytes[at] = ZERO + (rest % 10);
+    }
+    this.commit(length);
   }
 
   addBytes(source: Uint8Array, start: number, length: number): void {

@@ -16,6 +16,8 @@ import { loadLruCache, loadStore, pick, someUser, USERS, user } from '../support
 
 const MANY_KEYS = 2_000_000;
 const GC_ENTRIES = 1_000_000;
+/** Enough garbage for V8 to collect its old generation unasked, as it does in a service that keeps running. */
+const GC_TURNOVERS = 6;
 const ROOMY = { maxMemory: '1gb' };
 
 function timeEveryWrite(write: Operation): Figures {
@@ -47,12 +49,12 @@ async function timePerOperation(context: Context, keys: number): Promise<Figures
   return { ...describe('read', read), ...describe('write', write) };
 }
 
-/** Replaces as many records as the cache holds, reading one for each, and watches this thread's collections. */
+/** Replaces the cache's records several times over, reading one for each, and watches this thread's collections. */
 async function watchCollections(read: (key: string) => unknown, write: (index: number) => unknown): Promise<Figures> {
   const pausesMs: number[] = [];
   const observer = new PerformanceObserver((list) => pausesMs.push(...list.getEntries().map((each) => each.duration)));
   observer.observe({ entryTypes: ['gc'] });
-  for (let first = 0; first < GC_ENTRIES; first += 10_000) {
+  for (let first = 0; first < GC_TURNOVERS * GC_ENTRIES; first += 10_000) {
     await repeat(10_000, (offset) => {
       consume(read(someUser(first + offset + GC_ENTRIES, GC_ENTRIES)));
       return write(pick(first + offset, GC_ENTRIES));
@@ -66,6 +68,7 @@ async function watchCollections(read: (key: string) => unknown, write: (index: n
   collectGarbage();
   return {
     'longest pause ms': Math.max(...pausesMs),
+    'median pause ms': pausesMs.sort((left, right) => left - right)[pausesMs.length >> 1],
     'all pauses ms': pausesMs.reduce((sum, pauseMs) => sum + pauseMs, 0),
     'a forced full collection ms': performance.now() - startMs,
   };
