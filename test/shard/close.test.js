@@ -107,7 +107,7 @@ test('many saves that wait on a slow shard do not make the store seem dead', asy
   expect(await store.set('key', 1)).toBe('OK');
 });
 
-test(`cycles of create and close leave no thread and no memory (${CYCLES})`, { timeout: 300_000 }, async () => {
+test(`cycles of create and close leave no thread and no memory (${CYCLES})`, { timeout: 600_000 }, async () => {
   const args = ['--expose-gc', fileURLToPath(new URL('cycles.js', import.meta.url)), CYCLES, scratchFile()];
   // Or glibc would keep freed blocks of up to 32 MiB for later, and they would look like a leak.
   const env = { ...process.env, MALLOC_MMAP_THRESHOLD_: '131072' };

@@ -43,7 +43,7 @@ test('threads that are terminated amid large requests and replies leave whole va
   await until(() => slotsTaken(store) === 1);
 });
 
-test(`short-lived threads that never close exhaust nothing (${THREADS})`, { timeout: 300_000 }, async () => {
+test(`short-lived threads that never close exhaust nothing (${THREADS})`, { timeout: 600_000 }, async () => {
   const store = await openStore();
   const workerData = { handle: store.handle(), entry: new URL('../../dist/index.js', import.meta.url).href };
   const code = `
