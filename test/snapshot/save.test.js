@@ -24,6 +24,19 @@ const scratch = scratchFiles();
 const SLOW = { timeout: 30_000 };
 const program = (body) => ['--input-type=module', '-e', `import { createStore } from 'shardict'; ${body}`];
 
+/**
+ * The error of a save over the file 'old', which `options()` is to disturb. On a busy machine a save can be over before
+ * this thread hears that it began. That is no failure, so it is tried again.
+ */
+async function failedSave(store, path, options) {
+  for (let tries = 0; tries < 20; tries++) {
+    const outcome = await store.save(path, options()).catch((error) => error);
+    if (outcome instanceof Error) return outcome;
+    writeFileSync(path, 'old');
+  }
+  throw new Error('every save succeeded');
+}
+
 describeWithRedis('Redis 8 loads what was saved', () => {
   test.for([
     [9, false],
@@ -56,28 +69,45 @@ test('a save that is aborted or passes its budget leaves the old file and nothin
   await fillWithUsers(store, 50_000);
   const path = scratch(bytesOf('old'));
   await expect(store.save(path, { signal: AbortSignal.abort() })).rejects.toMatchObject({ name: 'AbortError' });
-  // On a busy machine a save can be over before this thread hears that it began. That is no failure, so try again.
-  const failure = async (options) => {
-    for (let tries = 0; tries < 20; tries++) {
-      const outcome = await store.save(path, options()).catch((error) => error);
-      if (outcome instanceof Error) return outcome;
-      writeFileSync(path, 'old');
-    }
-  };
   const aborting = () => {
     const controller = new AbortController();
     return { signal: controller.signal, onProgress: () => controller.abort('enough') };
   };
-  expect(await failure(aborting)).toMatchObject({ name: 'AbortError', code: 'ABORT_ERR', cause: 'enough' });
+  expect(await failedSave(store, path, aborting)).toMatchObject({
+    name: 'AbortError',
+    code: 'ABORT_ERR',
+    cause: 'enough',
+  });
   // Deletes change the tables under the saver, wherever it happens to be.
   let next = 0;
   const deleteSome = () => store.sync.del(Array.from({ length: 20 }, () => `user:${next++}`));
   for (let round = 0; round < 8; round++) {
-    expect((await failure(() => ({ maxCopiedMemory: 0, onProgress: deleteSome })))?.message).toMatch(/budget/);
+    expect((await failedSave(store, path, () => ({ maxCopiedMemory: 0, onProgress: deleteSome }))).message).toMatch(
+      /budget/,
+    );
   }
   expect(readdirSync(dirname(path))).toEqual(['dump.rdb']);
   expect(readFileSync(path, 'utf8')).toBe('old');
   expect(policiesOf(store)).toEqual(['enable', 'enable']);
+});
+
+test('a snapshot worker that dies releases the fork and leaves the old file, and the next save works', async () => {
+  const store = await openStore();
+  await fillWithUsers(store, 50_000);
+  const path = scratch(bytesOf('old'));
+  const kills = [];
+  const killing = () => ({
+    onProgress({ keys, fraction }) {
+      if (keys > 0 && fraction < 0.5) kills.push(store.supervision.call((api) => api.terminateSnapshotWorker()));
+    },
+  });
+  expect(await failedSave(store, path, killing)).toMatchObject({ code: 'SNAPSHOT_FAILED' });
+  expect(policiesOf(store)).toEqual(['enable', 'enable']);
+  expect(readdirSync(dirname(path))).toEqual(['dump.rdb']);
+  // Killed between its rename and its reply, it has saved after all.
+  if (readFileSync(path, 'latin1') !== 'old') expect(summarizeRdb(path, 0, 0)).toMatchObject({ keys: 50_000 });
+  await Promise.all(kills);
+  expect(await store.save(path)).toMatchObject({ keys: 50_000 });
 });
 
 test("a save keeps the old file's permissions, follows a link, and names a path that it cannot use", async () => {
