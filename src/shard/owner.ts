@@ -187,10 +187,15 @@ export class Owner implements Host {
     for (let slot = 0; slot < control.slotsUsed; slot++) {
       const tenancy = control.tenancy(slot);
       const channel = control.channel(slot, shard);
+      const caller = known.get(slot);
+      if ((tenancy & 1) === 0 && channel.tenancy !== tenancy && !channel.broken) {
+        // A pool may end a thread right after a task whose writes nobody awaits. Run them before the slot is let go.
+        const gone = caller ?? new Caller(control, shard, slot, tenancy);
+        if (this.running && gone.hasWork()) this.serve(gone);
+      }
       if ((tenancy & 1) === 0) channel.open = false;
       channel.tenancy = tenancy;
       if ((tenancy & 1) === 0 || channel.broken) continue;
-      const caller = known.get(slot);
       this.callers.push(caller?.tenancy === tenancy ? caller : new Caller(control, shard, slot, tenancy));
     }
     const sole = Atomics.load(control.words, SOLE_CALLER);

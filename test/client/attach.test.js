@@ -58,7 +58,7 @@ test.for(['sync', 'async', 'disabled'])("a piscina pool with atomics '%s' loses 
   await expect.poll(() => store.get('unawaited'), PATIENCE).toBe('400');
 });
 
-test('a pool may end its idle threads and start others', async () => {
+test('a pool may end its idle threads and start others, and their last writes still run', async () => {
   const store = await openStore();
   const pool = openPool(store, { minThreads: 0, idleTimeout: 1 });
   const threads = new Set();
@@ -66,7 +66,8 @@ test('a pool may end its idle threads and start others', async () => {
     threads.add((await pool.run('home')).threadId);
     await expect.poll(() => pool.threads.length, PATIENCE).toBe(0);
   }
-  expect([threads.size, await store.mget('total', 'unawaited')]).toEqual([4, ['4', '4']]);
+  expect([threads.size, await store.get('total')]).toEqual([4, '4']);
+  await expect.poll(() => store.get('unawaited'), PATIENCE).toBe('4');
 });
 
 test('a thread may attach and close more often than a store has room for threads', async () => {
