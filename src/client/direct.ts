@@ -1,7 +1,7 @@
 import type { Command } from '../commands/command.js';
+import { Prefetcher } from '../commands/prefetch.js';
 import type { Reply } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
-import { Prefetcher } from '../keyspace/prefetch.js';
 import { KeyspaceReader } from '../keyspace/reader.js';
 import { type ShardBuffers, ShardMemory } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
@@ -28,7 +28,7 @@ export class DirectReader {
     const memory = new ShardMemory(buffers);
     this.view = new LiveView(buffers.arena, memory.versions);
     this.keyspace = new KeyspaceReader(this.view, memory, clock);
-    this.prefetcher = new Prefetcher(this.view, memory.uses);
+    this.prefetcher = new Prefetcher(this.keyspace);
   }
 
   /** Leaves the reply in `reply`. False if the owner kept getting in the way, and must be asked instead. */

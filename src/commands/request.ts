@@ -13,7 +13,15 @@ const FRAME_BYTES = 0;
 const COMMAND = 1;
 const KEY_HASH = 2;
 const HEADER_BYTES = 12;
-export const KEY_HASH_OFFSET = KEY_HASH * 4;
+
+/** The length of the sealed frame that starts at byte `at`. */
+export function frameBytesAt(frames: Region, at: number): number {
+  return frames.words[(at >> 2) + FRAME_BYTES];
+}
+
+export function keyHashAt(frames: Region, at: number): number {
+  return frames.words[(at >> 2) + KEY_HASH];
+}
 
 /** The caller will get a `number`, so an increment whose result is no safe integer must be refused. */
 export const SAFE_INTEGERS = 1 << 16;
@@ -43,7 +51,7 @@ export class Request extends Slices implements KeyedSlices {
 
   /** The `keyHash` of one request of a transaction. */
   memberKeyHash(index: number): number {
-    return this.words[(this.start(index) >> 2) + KEY_HASH];
+    return keyHashAt(this, this.start(index));
   }
 
   /** Completes the header. The first `end` bytes are then the frame. */
@@ -54,7 +62,7 @@ export class Request extends Slices implements KeyedSlices {
 
   /** Takes over a sealed frame that starts at byte `at`. */
   load(from: Region, at: number): void {
-    const length = from.words[(at >> 2) + FRAME_BYTES];
+    const length = frameBytesAt(from, at);
     this.clear();
     this.ensure(length);
     copyWords(from, at, this, 0, length);

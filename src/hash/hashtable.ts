@@ -23,6 +23,11 @@ export function dictOf(view: View, key: Entry): Dict {
   return view.word(valueAt(view, key)) as Dict;
 }
 
+/** Mixing in the key's hash costs nothing, and lets compaction get from a field back to its key. */
+export function fieldHash(dicts: DictReader, key: Entry, names: Slices, index: number): number {
+  return dicts.naming.hash(names, index) ^ hashOf(dicts.view, key);
+}
+
 export class HashtableReader implements EncodingReader {
   private readonly view: View;
 
@@ -33,9 +38,8 @@ export class HashtableReader implements EncodingReader {
     this.view = dicts.view;
   }
 
-  /** Mixing in the key's hash costs nothing, and lets compaction get from a field back to its key. */
   hash(key: Entry, names: Slices, index: number): number {
-    return this.dicts.naming.hash(names, index) ^ hashOf(this.view, key);
+    return fieldHash(this.dicts, key, names, index);
   }
 
   locate(key: Entry, names: Slices, index: number): boolean {

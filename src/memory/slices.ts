@@ -6,7 +6,9 @@ import type { View } from './view.js';
 const SHORT_TEXT = 40;
 /** Longer text is measured first, so as not to reserve three bytes for each character. */
 const MEASURED_TEXT = 4096;
+const UNALIGNED_LOOP_BYTES = 256;
 const ZERO = 0x30;
+const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
 /**
  * A list of byte strings in one buffer. Each starts on a word and is padded with zeros,
@@ -75,6 +77,16 @@ export class Slices extends Scratch {
   addBytes(source: Uint8Array, start: number, length: number): void {
     const at = this.open(length);
     copyBytes(source, start, this.bytes, at, length);
+    this.commit(length);
+  }
+
+  /** Like `addBytes` and several times faster on short slices, for a caller that has a DataView of the source. */
+  addViewed(source: Uint8Array, data: DataView, start: number, length: number): void {
+    const at = this.open(length);
+    const whole = length > UNALIGNED_LOOP_BYTES ? 0 : length & ~3;
+    const words = this.words;
+    for (let i = 0; i < whole; i += 4) words[(at + i) >> 2] = data.getInt32(start + i, LITTLE_ENDIAN);
+    copyBytes(source, start + whole, this.bytes, at + whole, length - whole);
     this.commit(length);
   }
 

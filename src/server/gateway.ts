@@ -32,10 +32,11 @@ export function storeEntries(): Entry[] {
 }
 
 function fill(request: Request, command: Command, words: Words): Request {
+  const { data } = words;
   request.begin(command.id);
   for (let i = command.nameWords; i < words.count; i++) {
     const start = words.start(i);
-    request.addBytes(words.bytes, start, words.end(i) - start);
+    request.addViewed(words.bytes, data, start, words.end(i) - start);
   }
   return request;
 }

@@ -90,7 +90,8 @@ export class Parser {
     this.position += distance;
     this.end += distance;
     this.commandStart = 0;
-    this.bytes = this.words.bytes = bytes;
+    this.bytes = bytes;
+    this.words.lieIn(bytes);
   }
 
   private readCount(): boolean {

@@ -10,7 +10,21 @@ export const NO_BYTES: Buffer = Buffer.alloc(0);
 export class Words {
   bytes = NO_BYTES;
   count = 0;
+  private cachedData: DataView | undefined = undefined;
   private bounds: number[] = new Array(2 * INITIAL_WORDS).fill(0);
+
+  /** The same bytes, to read several at a time. */
+  get data(): DataView {
+    const { bytes } = this;
+    this.cachedData ??= new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    return this.cachedData;
+  }
+
+  /** The only way to change `bytes`. */
+  lieIn(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.cachedData = undefined;
+  }
 
   start(index: number): number {
     return this.bounds[2 * index];
@@ -61,7 +75,7 @@ export class Words {
   /** The same command in memory of its own. */
   copy(): Words {
     const copy = new Words();
-    copy.bytes = Buffer.from(this.bytes.subarray(this.start(0), this.end(this.count - 1)));
+    copy.lieIn(Buffer.from(this.bytes.subarray(this.start(0), this.end(this.count - 1))));
     copy.count = this.count;
     copy.bounds = this.bounds.slice(0, 2 * this.count);
     copy.shift(-this.start(0));

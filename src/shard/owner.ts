@@ -1,8 +1,7 @@
 import type { Host } from '../commands/command.js';
 import { Engine } from '../commands/engine.js';
+import { Prefetcher } from '../commands/prefetch.js';
 import { Reply } from '../commands/reply.js';
-import { KEY_HASH_OFFSET } from '../commands/request.js';
-import { Prefetcher } from '../keyspace/prefetch.js';
 import { ShardMemory } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
 import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
@@ -55,7 +54,7 @@ export class Owner implements Host {
     this.memory = memory;
     this.engine = new Engine(memory, Date.now, this);
     this.fork = new ForkFollower(control.words, this.engine.keyspace);
-    this.prefetcher = new Prefetcher(this.engine.keyspace.view, memory.uses);
+    this.prefetcher = new Prefetcher(this.engine.keyspace);
     this.bell = control.shardBell(shard);
     this.roster = control.roster - 1;
     for (let slot = 0; slot < control.slotsUsed; slot++) {
@@ -143,8 +142,8 @@ export class Owner implements Host {
 
   /** Warms the cache for the next few requests, and returns how many. */
   private prefetch({ requests }: Caller): number {
-    const count = requests.peek(KEY_HASH_OFFSET, this.prefetcher.hashes);
-    if (count > 1) this.prefetcher.prefetch(count);
+    const count = requests.peek(this.prefetcher.starts);
+    if (count > 1) this.prefetcher.prefetch(requests, count);
     return count;
   }
 

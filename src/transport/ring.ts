@@ -154,14 +154,15 @@ export class RingReader extends RingEnd {
     return this.missing === 0;
   }
 
-  /** Copies the word at byte `offset` of each of the next whole frames into `into`, taking nothing. Returns how many. */
-  peek(offset: number, into: Int32Array): number {
+  /** Notes where in `bytes` the next frames start, as long as each lies there in one piece. Returns how many. */
+  peek(starts: Int32Array): number {
     const { words, written } = this;
     let count = 0;
-    for (let at = this.position; this.missing === 0 && at !== written && count < into.length; count++) {
-      const length = words[(DATA + (at & (CAPACITY - 1))) >> 2];
-      if (length > ((written - at) | 0)) break;
-      into[count] = words[(DATA + ((at + offset) & (CAPACITY - 1))) >> 2];
+    for (let at = this.position; this.missing === 0 && at !== written && count < starts.length; count++) {
+      const start = DATA + (at & (CAPACITY - 1));
+      const length = words[start >> 2];
+      if (length > ((written - at) | 0) || start + length > RING_BYTES) break;
+      starts[count] = start;
       at = (at + length) | 0;
     }
     return count;

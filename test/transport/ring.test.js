@@ -46,8 +46,10 @@ test.each([
       if (random.chance(0.3)) writer.publish();
       if (random.chance(0.7) || !reader.poll()) continue;
       const peeked = new Int32Array(4);
-      const count = reader.peek(4, peeked);
-      expect([...peeked.subarray(0, count)]).toEqual(sent.slice(0, count).map(({ words }) => words[1]));
+      const count = reader.peek(peeked);
+      for (const [index, start] of peeked.subarray(0, count).entries()) {
+        expect(reader.bytes.subarray(start, start + sent[index].end).equals(bytesOf(sent[index]))).toBe(true);
+      }
       while (reader.take(frame)) expect(bytesOf(frame).equals(bytesOf(sent.shift()))).toBe(true);
       if (reader.owesRoom) reader.release();
     }
