@@ -6,7 +6,7 @@ import {
   lstatSync,
   readdirSync,
   readFileSync,
-  rmSync,
+  renameSync,
   statSync,
   symlinkSync,
   writeFileSync,
@@ -198,7 +198,8 @@ test('an interval saves again and again, and its failures and that of the last s
     await store.set('key', value);
     await expect.poll(() => existsSync(snapshotFile) && contentsOfFile(snapshotFile).key?.value, SLOW).toBe(value);
   }
-  rmSync(dirname(snapshotFile), { recursive: true, maxRetries: 10 });
+  // In one step: removing the folder would race with the saves that keep filling it.
+  renameSync(dirname(snapshotFile), `${dirname(snapshotFile)}-gone`);
   await expect.poll(() => failures[0]?.code, SLOW).toBe('ENOENT');
   expect(store.stats().snapshot.lastSaveOk).toBe(false);
   await expect(store.close()).rejects.toMatchObject({ code: 'ENOENT' });
