@@ -1,5 +1,4 @@
 // `shardict migrate`: checks the source, copies it, and verifies the copy.
-import { createRequire } from 'node:module';
 import { connect } from '../adapters/redis/connect.js';
 import { count } from '../report/format.js';
 import { type Census, quoted, type Source, type Target } from './migrate/entry.js';
@@ -12,8 +11,6 @@ import { printable } from './usage.js';
 
 /** Reports progress, and throws once a signal has come. It is called between batches, when no key is half written. */
 type Step = (phase: string, keys: number, total?: number) => void;
-
-const OLDEST_IOREDIS = 6;
 
 const counted = (number: number, noun: string): string => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
 
@@ -103,13 +100,7 @@ async function verify(source: Source, target: Target, onProgress: (keys: number)
 }
 
 async function openServer({ name, server }: Place): Promise<RedisEnd | undefined> {
-  if (!server) return undefined;
-  const store = await connect(server.url, server.options);
-  // Some package managers only warn of a wrong peer, and through ioredis 5 a scan misses nodes of a Cluster.
-  const { version } = createRequire(import.meta.url)('ioredis/package.json');
-  if (Number.parseInt(version, 10) >= OLDEST_IOREDIS) return new RedisEnd(store, name);
-  await store.close();
-  throw new Error(`ioredis ${version} is too old: npm install ioredis@${OLDEST_IOREDIS}`);
+  return server && new RedisEnd(await connect(server.url, server.options), name);
 }
 
 /** Runs the subcommand with the words that follow its name. */

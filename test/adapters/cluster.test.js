@@ -97,6 +97,22 @@ describeWithRedis('a Cluster', () => {
     expect(await failureOf(it.other.set('unserved', 1))).toMatchObject({ name: 'ReplyError', code: 'CLUSTERDOWN' });
   });
 
+  test('a command on all nodes fails while the map lacks a slot', async () => {
+    const slot = await it.admins[0].cluster('KEYSLOT', 'unmapped');
+    const { remote, cluster } = await openWatched();
+    delete cluster.slots[slot];
+    cluster.emit('refresh');
+    const message = "CLUSTERDOWN no node is known for 1 of the Cluster's 16384 slots";
+    const calls = [remote.scan(0), remote.keys('*'), remote.dbsize(), remote.randomkey(), remote.flushall()];
+    for (const error of await Promise.all(calls.map(failureOf))) {
+      expect(error).toMatchObject({ code: 'CLUSTERDOWN', message });
+    }
+    expect(await remote.set('mapped', 1)).toBe('OK');
+    // The real refresh, which openWatched has hidden.
+    delete cluster.refreshSlotsCache;
+    await eventually(async () => expect(await remote.dbsize()).toBe(1));
+  });
+
   test('with a node down, the others serve, and a command on all of them fails', async () => {
     const { other, nodes, admins } = it;
     const keys = manyKeys(20);

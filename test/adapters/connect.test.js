@@ -206,3 +206,15 @@ describeWithRedis('a connection to Redis', () => {
     expect(await runModule(code, ROOT)).toEqual({ stdout: 'loaded\n', stderr: '' });
   });
 });
+
+test('through ioredis 5, a refused command does not keep the process alive after close', async () => {
+  const { port } = await forTest(startServe(['--port', '0', '--shards', '1', '--max-memory', '16mb']));
+  const code = `import ioredis from 'ioredis5';
+    import { connect } from 'shardict';
+    const store = await connect('redis://127.0.0.1:${port}', { ioredis });
+    await store.set('text', 'a');
+    await store.incr('text').catch((error) => console.log(error.code));
+    await store.close();
+    setTimeout(() => console.log('still alive'), 5000).unref();`;
+  expect((await runModule(code, ROOT)).stdout).toBe('ERR\n');
+});

@@ -1,4 +1,5 @@
 // One contract for every kind of store.
+import ioredis5 from 'ioredis5';
 import { describe } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
 import { attach, connect, createStore } from '../../src/index.js';
@@ -8,12 +9,12 @@ import { contract } from './contract.js';
 const embedded = () => createStore({ shards: 2, maxMemory: '64mb' });
 
 /** Gives the contract a server to connect to, with a near cache if asked. */
-function remote(start, { withNear = false } = {}) {
+function remote(start, { withNear = false, ioredis } = {}) {
   return async () => {
     const server = await start();
     const near = withNear ? await embedded() : undefined;
     const url = server.url ?? `redis://127.0.0.1:${server.port}`;
-    return { open: () => connect(url, { near }), stop: () => Promise.all([near?.close(), server.stop()]) };
+    return { open: () => connect(url, { near, ioredis }), stop: () => Promise.all([near?.close(), server.stop()]) };
   };
 }
 
@@ -32,3 +33,4 @@ describeWithRedis('Redis', () => contract(remote(startRedis)));
 describeWithRedis('Redis with a near cache', () => contract(remote(startRedis, { withNear: true })));
 describeWithRedis('Redis Cluster', () => contract(remote(startCluster)));
 describeWithRedis('Redis Cluster with a near cache', () => contract(remote(startCluster, { withNear: true })));
+describeWithRedis('Redis Cluster through ioredis 5', () => contract(remote(startCluster, { ioredis: ioredis5 })));

@@ -54,27 +54,10 @@ test('without ioredis, serve saves a file that migrate copies and inspect reads,
   expect(JSON.parse((await shardict(project, 'inspect', 'copy.rdb', '--json')).stdout).keys).toBe(1);
 });
 
-/** A new project with the package, and with the version of ioredis that project/ has under this alias. */
-async function projectWith(alias, flag) {
+test.each(['ioredis5', 'ioredis6'])('npm takes %s as the peer, and the library and migrate find it', async (alias) => {
   const folder = emptyProject(scratch, alias);
   const { version } = JSON.parse(readFileSync(join(project, 'node_modules', alias, 'package.json'), 'utf8'));
-  await npm(folder, 'install', flag, tarball, `ioredis@${version}`);
-  return folder;
-}
-
-test('migrate refuses an ioredis 5 that was installed in spite of the peer range', async () => {
-  const folder = await projectWith('ioredis5', '--legacy-peer-deps');
-  const { url } = await startServer(folder);
-  const stderr = expect.stringContaining('ioredis@6');
-  expect(await shardict(folder, 'migrate', '--from', url, '--to', 'copy.rdb')).toEqual({
-    status: 1,
-    stdout: '',
-    stderr,
-  });
-});
-
-test('npm takes ioredis as the peer, and the library and migrate find it', async () => {
-  const folder = await projectWith('ioredis6', '--strict-peer-deps');
+  await npm(folder, 'install', '--strict-peer-deps', tarball, `ioredis@${version}`);
   for (const file of ['exercise.cjs', 'import.mjs', 'require.cjs']) cpSync(join(project, file), join(folder, file));
   for (const argv of [['import.mjs'], ['--no-experimental-require-module', 'require.cjs']]) {
     expect(await run(folder, ['node', ...argv], { env: { PEER: 'installed' } })).toEqual(EXERCISED);

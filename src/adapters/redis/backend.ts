@@ -1,9 +1,12 @@
 import type { Cluster, Command, Redis } from 'ioredis';
+import { ReplyError } from '../../client/errors.js';
 import { type Call, keysOf, wordsOf } from './call.js';
 import { type Driver, ignore } from './driver.js';
 import { commandError, DisconnectedError, isRefusal } from './errors.js';
 import { Lanes, type Route } from './lanes.js';
 import type { Wire } from './replies.js';
+
+const SLOTS = 16_384;
 
 /** Sends commands through one ioredis client. On a Cluster, ioredis finds each slot's node and follows redirections. */
 export class Backend {
@@ -11,6 +14,8 @@ export class Backend {
   private readonly lanes = new Lanes();
   /** The addresses of the nodes that hold slots, sorted. */
   private primaries: string[] = [];
+  /** How many slots the same map gives to no node. */
+  private unmapped = 0;
 
   constructor(
     private readonly driver: Driver,
@@ -63,6 +68,9 @@ export class Backend {
   /** Gives `send` every node that holds slots, always in the same order. Rejects rather than leave one out. */
   onEveryNode(send: (nodes: Redis[]) => Promise<Wire>): Promise<Wire> {
     return this.lanes.onEverySlot(async () => {
+      if (this.unmapped > 0) {
+        throw new ReplyError(`CLUSTERDOWN no node is known for ${this.unmapped} of the Cluster's ${SLOTS} slots`);
+      }
       const nodes = this.primaries.map((address) => {
         const node = this.nodeAt(address);
         if (!node) throw new DisconnectedError(address, 'not-applied');
@@ -95,9 +103,10 @@ export class Backend {
 
   /** Only a fresh map will do: at a MOVED, ioredis gives the new node the whole range around that slot. */
   private notePrimaries(): void {
-    const addresses = new Set<string>();
-    this.cluster?.slots.forEach(([primary]) => void addresses.add(primary));
-    this.primaries = [...addresses].sort();
+    if (!this.cluster) return;
+    const owners = this.cluster.slots.map(([primary]) => primary).filter(Boolean);
+    this.primaries = [...new Set(owners)].sort();
+    this.unmapped = SLOTS - owners.length;
   }
 
   private addressOf(slot: number): string | undefined {

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import type { Cluster, Command, Redis, RedisOptions } from 'ioredis';
 import { connectError, isRefusal } from './errors.js';
 import type { Endpoint } from './options.js';
+import { keepNumbersInDuplicates, unrefTimeouts } from './workarounds.js';
 
 export interface Driver {
   readonly Redis: typeof Redis;
@@ -92,6 +93,7 @@ export async function openClient(driver: Driver, endpoint: Endpoint): Promise<Re
   const { address, database, timeoutMs } = endpoint;
   const redisOptions = nodeOptions(endpoint);
   const server = new driver.Redis({ ...redisOptions, ...address, db: database, retryStrategy: retryDelayMs });
+  unrefTimeouts(server);
   server.on('error', (error: { command?: { name: string } }) => {
     // ioredis would carry on in database 0.
     if (error.command?.name === 'select') server.stream.destroy();
@@ -114,6 +116,7 @@ export async function openClient(driver: Driver, endpoint: Endpoint): Promise<Re
       slotsRefreshTimeout: timeoutMs,
       clusterNodeRetryStrategy: (attempt) => (attempt > NODE_ATTEMPTS ? null : retryDelayMs(attempt)),
     });
+    cluster.on('+node', keepNumbersInDuplicates).on('+node', unrefTimeouts);
     await establish(cluster, timeoutMs);
     return cluster;
   } catch (error) {

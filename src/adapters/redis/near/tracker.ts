@@ -44,7 +44,7 @@ export class Tracker {
   async start(timeoutMs: number): Promise<void> {
     try {
       await establish(this.listener, timeoutMs);
-      const id = (await this.listener.call('CLIENT', 'ID')) as string;
+      const id = (await this.listener.call('CLIENT', 'ID')) as string | number;
       await this.node.call('CLIENT', 'TRACKING', 'ON', 'REDIRECT', id);
       await this.listener.subscribe(CHANNEL);
       if (this.ended) throw new Error('the connection closed');
