@@ -114,9 +114,7 @@ export function reserveMemory(options: StoreOptions): StoreBuffers {
     throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, not ${shardCount}`);
   }
   if (maxBytes < MIN_SHARD_BYTES) {
-    throw new RangeError(
-      `maxMemory must give each shard at least 16kb, but gives each of ${shardCount} ${maxBytes} bytes`,
-    );
+    throw new RangeError(`maxMemory must give each shard at least 16kb, but gives each ${maxBytes} bytes`);
   }
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   const engine: EngineOptions = { ...DEFAULT_ENGINE_OPTIONS, ...given };

@@ -37,7 +37,7 @@ test.for([
   [{ maxMemory: '1,5gb' }, /maxMemory must be .*'512mb'/],
   [{ maxMemory: 0 }, /maxMemory must be/],
   [{ maxMemory: Number.POSITIVE_INFINITY }, /maxMemory must be/],
-  [{ maxMemory: 512, shards: 1 }, /at least 16kb/],
+  [{ maxMemory: 512, shards: 1 }, /at least 16kb, but gives each 512 bytes/],
   [{ maxMemory: '5gb', shards: 2 }, /needs 3 shards, not 2/],
   [{ eviction: 'lru' }, /eviction must be one of .*allkeys-lru/],
   [{ hashMaxListpackEntries: -1 }, /hashMaxListpackEntries must be/],
