@@ -1,6 +1,6 @@
 // Installs and builds whatever is missing or out of date, so that every npm script works on a fresh clone.
 import { execSync } from 'node:child_process';
-import { readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -13,7 +13,10 @@ const newestMs = (folder) =>
     ...readdirSync(folder, { recursive: true }).map((name) => modifiedMs(join(folder, name))),
   );
 
-if (modifiedMs('node_modules/.package-lock.json') === 0) {
+const { devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const needed = ['.package-lock.json', ...Object.keys(devDependencies)];
+if (!needed.every((name) => existsSync(join('node_modules', name)))) {
+  console.error('Installing the packages for development, which takes a while');
   execSync('npm ci --include=dev --ignore-scripts', { stdio: 'inherit' });
 }
 if (modifiedMs('build/stamp') < Math.max(...['src', 'workers', 'load', 'scripts'].map(newestMs))) {

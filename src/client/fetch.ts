@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { wordText } from './arguments.js';
 import { type Check, checkAgainst } from './options.js';
 import type { Commands, Key } from './signatures.js';
 
@@ -74,7 +75,7 @@ export class Fetcher {
       this.share(key, load).catch(() => {});
     }
     if (stored === undefined) return undefined as T;
-    if (!options.codec) return JSON.parse(stored.toString());
+    if (!options.codec) return parse(key, stored.toString());
     return options.codec.decode(Buffer.from(stored));
   }
 
@@ -116,6 +117,15 @@ async function isStale<T>(store: Commands, key: Key, { staleMs }: FetchOptions<T
   if (!staleMs) return false;
   const leftMs = await store.pttl(key);
   return leftMs !== -1 && leftMs < staleMs;
+}
+
+function parse<T>(key: Key, text: string): T {
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    const name = JSON.stringify(wordText(typeof key === 'object' ? key : String(key).slice(0, 256)));
+    throw new SyntaxError(`fetch found no JSON in key ${name}: give it a codec, or another key`, { cause });
+  }
 }
 
 function encode<T>(value: T, { codec }: FetchOptions<T>): Stored {

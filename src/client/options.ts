@@ -111,7 +111,8 @@ export function reserveMemory(options: StoreOptions): StoreBuffers {
   const totalBytes = wantedBytes ?? Math.min(memoryLimit() * DEFAULT_MEMORY_SHARE, shardCount * MAX_SHARD_BYTES);
   const maxBytes = Math.floor(totalBytes / shardCount);
   if (maxBytes > MAX_SHARD_BYTES) {
-    throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, not ${shardCount}`);
+    const have = byMemory > MAX_SHARDS ? `and a store has at most ${MAX_SHARDS}` : `not ${shardCount}`;
+    throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, ${have}`);
   }
   if (maxBytes < MIN_SHARD_BYTES) {
     throw new RangeError(`maxMemory must give each shard at least 16kb, but gives each ${maxBytes} bytes`);

@@ -98,6 +98,9 @@ test('a failure reaches all who shared the call, and is not cached', async () =>
   loader.calls[0].reject(reason);
   expect(await outcomes).toEqual(Array(2).fill({ status: 'rejected', reason }));
   await expect(store.fetch('key', () => JSON.parse('{'))).rejects.toThrow(SyntaxError);
+  await store.set('plain', 'text');
+  await expect(store.fetch('plain', () => 1)).rejects.toThrow(/no JSON in key "plain"/);
+  await store.del('plain');
   expect(await store.exists('key')).toBe(0);
   expect(await inThread(store, (client) => client.fetch('key', () => 'up again'))).toBe('up again');
 });

@@ -39,6 +39,7 @@ test.for([
   [{ maxMemory: Number.POSITIVE_INFINITY }, /maxMemory must be/],
   [{ maxMemory: 512, shards: 1 }, /at least 16kb, but gives each 512 bytes/],
   [{ maxMemory: '5gb', shards: 2 }, /needs 3 shards, not 2/],
+  [{ maxMemory: '500gb' }, /needs 250 shards, and a store has at most 64/],
   [{ eviction: 'lru' }, /eviction must be one of .*allkeys-lru/],
   [{ hashMaxListpackEntries: -1 }, /hashMaxListpackEntries must be/],
   [{ forceResizeRatio: 0 }, /forceResizeRatio must be/],
