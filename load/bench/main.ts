@@ -9,7 +9,7 @@ import { type FoundRow, findRows, type Options, runRow } from './harness/runner.
 const USAGE = `Usage: npm run bench -- [row or suite ...] [options]
 
   --list               name the suites, their rows and their contenders
-  --runs N             runs of each contender (default 5; fewer for some slow rows)
+  --runs N             runs of each contender (default 5; some rows have their own)
   --only A,B           only the contenders whose names start so
   --shards A,B         shard counts, such as default,2,4
   --ms N               how long each rate is measured (default 1000)

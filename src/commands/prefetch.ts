@@ -9,6 +9,8 @@ import { frameBytesAt, keyHashAt, Request } from './request.js';
 
 const GROUP = 16;
 const LINE_BYTES = 64;
+/** A key with a small record. It starts anywhere in a line, so it often reaches a third. */
+const USUAL_ENTRY_BYTES = 104;
 /** The entries of a smaller table are mostly in the processor's cache already. */
 const LARGE_TABLE = 2 ** 14;
 /** Copying a larger request, to find its field, would cost more than the misses do. */
@@ -62,7 +64,8 @@ export class Prefetcher {
     const size = view.word(KEYS + OLD_SIZE);
     if (size < LARGE_TABLE) return;
     const entry = view.word(bucketAt(view.word(KEYS + OLD_TABLE), size, hash));
-    this.sink[0] = view.word(entry) ^ view.word(entry + LINE_BYTES) ^ memory.uses.get(entry);
+    const lines = view.word(entry) ^ view.word(entry + LINE_BYTES) ^ view.word(entry + USUAL_ENTRY_BYTES);
+    this.sink[0] = lines ^ memory.uses.get(entry);
   }
 
   /** Follows the start of each hash's chains in its dict, and notes an entry with that hash in `matches`. */

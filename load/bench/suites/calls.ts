@@ -46,7 +46,7 @@ function contenders({ operation, inFlight, shards, warmUpMs, disturb }: Work): R
 
 function row(id: string, title: string, atLeast: number, shards: Row['shards'], work: Work): Row {
   const target: Target = { work: title, figure: RATE, against: ['ioredis'], atLeast };
-  return { id, title, shards, contenders: contenders(work), targets: [target] };
+  return { id, title, shards, runs: 9, contenders: contenders(work), targets: [target] };
 }
 
 export const rows: Row[] = [

@@ -123,6 +123,7 @@ export const rows: Row[] = [
   },
   {
     id: 'full-writes',
+    runs: 9,
     title: 'SET of new keys into a full, evicting store, 256 in flight',
     contenders: {
       shardict: (context) => writeNewKeys(context, true),

@@ -81,6 +81,7 @@ async function readBesideOwner(context: Context, isBusy: boolean): Promise<Figur
 export const rows: Row[] = [
   {
     id: 'sync-hget',
+    runs: 9,
     title: '`sync.hget`, 200k hashes',
     shards: 'also-once',
     contenders: {
@@ -98,6 +99,7 @@ export const rows: Row[] = [
   },
   {
     id: 'sync-get',
+    runs: 9,
     title: '`sync.get`, 200k strings of about 70 bytes',
     contenders: {
       async shardict(context) {

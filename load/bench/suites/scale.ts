@@ -100,7 +100,6 @@ export const rows: Row[] = [
   {
     id: 'two-million',
     title: 'Time per operation at 2M keys',
-    runs: 3,
     capMs: 60_000,
     contenders: {
       shardict: (context) => timePerOperation(context, MANY_KEYS),
