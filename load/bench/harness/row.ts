@@ -49,7 +49,7 @@ export interface Row {
   prepare?: Contender;
   /** Also report 2 and 4 shards, in every run or only in the first; or `'fixed'` if the row chooses its own. */
   shards?: 'also' | 'also-once' | 'fixed';
-  /** Fewer runs than the default five, for a slow row that varies little. */
+  /** In place of the default five: fewer for a slow row that varies little, more for a rate that varies much. */
   runs?: number;
   /** The time cap of each process; 30 s unless given. */
   capMs?: number;
