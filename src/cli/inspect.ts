@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { bytes, count, NO_FIGURE } from '../report/format.js';
 import { textTable } from '../report/table.js';
 import { type LargeKey, type RdbSummary, summarizeRdb } from '../snapshot/rdb/summary.js';
-import { integerFlag, printable, UsageError } from './usage.js';
+import { hexEscape, integerFlag, printable, UsageError } from './usage.js';
 
 const HELP = `Usage: shardict inspect FILE [options]
 
@@ -93,9 +93,7 @@ function ttlText(expiresAtMs: number | null, nowMs: number): string {
 }
 
 function keyText({ name, nameBytes }: LargeKey): string {
-  const text = isUtf8(name)
-    ? name.toString()
-    : name.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
+  const text = isUtf8(name) ? name.toString() : name.toString('latin1').replace(/[\x80-\xff]/g, hexEscape);
   return oneLine(text) + (nameBytes > name.length ? '…' : '');
 }
 

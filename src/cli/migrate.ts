@@ -1,6 +1,6 @@
 // `shardict migrate`: checks the source, copies it, and verifies the copy.
 import { connect } from '../adapters/redis/connect.js';
-import { count } from '../report/format.js';
+import { count, counted } from '../report/format.js';
 import { type Census, quoted, type Source, type Target } from './migrate/entry.js';
 import { FileTarget, fileSource } from './migrate/file.js';
 import { type Flags, HELP, type Place, readFlags } from './migrate/flags.js';
@@ -11,8 +11,6 @@ import { printable } from './usage.js';
 
 /** Reports progress, and throws once a signal has come. It is called between batches, when no key is half written. */
 type Step = (phase: string, keys: number, total?: number) => void;
-
-const counted = (number: number, noun: string): string => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
 
 function unsupportedText({ unsupported }: Census): string {
   return Object.entries(unsupported)

@@ -37,15 +37,8 @@ export class Slot {
     const mortal = !isMainThread && threadId !== handle.creatorThread;
     // Before the claim, so that there is no moment at which a death would go unseen.
     if (mortal) this.port = sendLifeline(this.token, handle.supervisorThread);
-    const thread = mortal ? threadId : UNWATCHED;
-    const nobodyNotifies = new Int32Array(new SharedArrayBuffer(4));
-    let index = control.claim(this.token, thread);
-    for (let waits = 0; index < 0 && waits < CLAIM_WAITS; waits++) {
-      Atomics.wait(nobodyNotifies, 0, 0, CLAIM_WAIT_MS);
-      index = control.claim(this.token, thread);
-    }
-    this.index = index;
-    if (index >= 0) return;
+    this.index = control.claimPatiently(this.token, mortal ? threadId : UNWATCHED, CLAIM_WAITS, CLAIM_WAIT_MS);
+    if (this.index >= 0) return;
     this.port?.close();
     throw new RangeError(`cannot attach: a store has room for ${MAX_THREADS} threads at once`);
   }

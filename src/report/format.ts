@@ -25,6 +25,9 @@ const grouped = new Intl.NumberFormat('en-US', { maximumFractionDigits: 0 });
 /** 1,234,567 */
 export const count = orNoFigure((value) => grouped.format(value));
 
+/** 1 key, or 1,234 keys */
+export const counted = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
+
 /** 1.23M */
 export const compact = withUnits(1000, ['', 'k', 'M', 'G', 'T']);
 

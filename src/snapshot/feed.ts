@@ -7,7 +7,8 @@ import type { RingReader, RingWriter } from '../transport/ring.js';
 import { snapshotError } from './job.js';
 
 const WAIT_MS = 100;
-const CLAIM_TRIES = 200;
+const CLAIM_WAITS = 199;
+const CLAIM_WAIT_MS = 5;
 /** Requests that may wait on this side for a busy shard, so that the other shards are fed meanwhile. */
 const BACKLOG_BYTES = 512 * 1024;
 
@@ -32,11 +33,8 @@ export class Feed {
 
   constructor(buffers: StoreBuffers, token: number) {
     const control = new Control(buffers);
-    let slot = control.claim(token, UNWATCHED);
-    for (let tries = 0; slot < 0; slot = control.claim(token, UNWATCHED)) {
-      if (++tries === CLAIM_TRIES) throw snapshotError('SNAPSHOT_FAILED', 'too many threads are attached');
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
-    }
+    const slot = control.claimPatiently(token, UNWATCHED, CLAIM_WAITS, CLAIM_WAIT_MS);
+    if (slot < 0) throw snapshotError('SNAPSHOT_FAILED', 'too many threads are attached');
     this.control = control;
     this.slot = slot;
     this.bell = control.slotBell(slot);

@@ -179,6 +179,15 @@ export class Control {
     return -1;
   }
 
+  /** Like `claim`, but while every slot is taken it blocks the thread and tries again, up to `waits` times. */
+  claimPatiently(token: number, threadId: number, waits: number, waitMs: number): number {
+    for (let waited = 0; ; waited++) {
+      const slot = this.claim(token, threadId);
+      if (slot >= 0 || waited === waits) return slot;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, waitMs);
+    }
+  }
+
   occupy(slot: number): void {
     Atomics.add(this.words, SLOTS + slot * ROW + TENANCY, 1);
     this.summonShards();

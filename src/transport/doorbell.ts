@@ -36,17 +36,17 @@ export class Doorbell {
 
   /** Finishes the work of a ringer that died, if there was one. It wakes nobody else. */
   mend(): void {
-    if (Atomics.load(this.words, this.index) === 0) Atomics.notify(this.words, this.index);
+    if (Atomics.load(this.words, this.index) === AWAKE) Atomics.notify(this.words, this.index);
   }
 
   arm(): void {
     Atomics.store(this.words, this.index, ASLEEP);
   }
 
-  /** A short sleep that includes the last look. False if the time ran out. */
-  doze(waiter: { ready(): boolean }, timeoutMs: number): boolean {
+  /** A short sleep that includes the last look. */
+  doze(waiter: { ready(): boolean }, timeoutMs: number): void {
     Atomics.store(this.words, this.index, DOZING);
-    return waiter.ready() || Atomics.wait(this.words, this.index, DOZING, timeoutMs) !== 'timed-out';
+    if (!waiter.ready()) Atomics.wait(this.words, this.index, DOZING, timeoutMs);
   }
 
   /** Blocks the thread. False if the time ran out. */

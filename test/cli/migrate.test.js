@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Redis from 'ioredis';
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
 import { difference } from '../../src/cli/migrate/compare.ts';
+import { temporaryFolder } from '../server/wire.js';
 import { littleEndian, rdbFile, rdbString } from '../snapshot/files.js';
 import { describeWithRedis, freePort, openRedis, startCluster } from '../support/redis.js';
 
@@ -16,9 +16,8 @@ const BINARY = Buffer.from(Array.from({ length: 256 }, (_, byte) => 255 - byte))
 let folder;
 const file = (name) => join(folder, name);
 beforeEach(() => {
-  folder = mkdtempSync(join(tmpdir(), 'shardict-migrate-'));
+  folder = temporaryFolder();
 });
-afterEach(() => rmSync(folder, { recursive: true }));
 
 /** Starts the command. The promise of its outcome also has the `child`. */
 function start(argv, env, shell = '') {

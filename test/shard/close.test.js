@@ -1,22 +1,17 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { attach } from 'shardict';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
-import { createGate, LARGE, openStore, openStoreWith, settle, startThread, until } from './rig.js';
+import { temporaryFolder } from '../server/wire.js';
+import { createGate, LARGE, openStore, openStoreWith, settle, startDeafThread, startThread, until } from './rig.js';
 
 const CYCLES = process.env.CI ? 200 : 20;
 const REFUSED = { code: 'CLOSED', outcome: 'not-applied' };
 
-function scratchFile() {
-  const folder = mkdtempSync(join(tmpdir(), 'shardict-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return join(folder, 'dump.rdb');
-}
+const scratchFile = () => join(temporaryFolder(), 'dump.rdb');
 
 test("close waits for this thread's calls, however many and however large", async () => {
   const store = await openStore({ shards: 2 });
@@ -48,10 +43,7 @@ test('close ends the calls of attached threads, and what they were told is what 
 
 test('close does not wait for a thread that is not reading its replies', async () => {
   const store = await openStore();
-  const { gate, open } = createGate();
-  await store.set('large', LARGE);
-  const thread = startThread(store, 'deaf', { key: 'large', gate });
-  await thread.message();
+  const { thread, open } = await startDeafThread(store);
   await store.close();
   open();
   expect(await thread.message()).toEqual([{ code: 'CLOSED', outcome: 'unknown' }, ...Array(63).fill(REFUSED)]);

@@ -78,6 +78,15 @@ export function startThread(store, role, data = {}) {
   return { worker, exited: once(worker, 'exit'), message: async () => (await once(worker, 'message'))[0] };
 }
 
+/** Starts a thread that has sent more than its reply ring holds, and reads no reply until `open()`. */
+export async function startDeafThread(store) {
+  const { gate, open } = createGate();
+  await store.set('large', LARGE);
+  const thread = startThread(store, 'deaf', { key: 'large', gate });
+  await thread.message();
+  return { thread, open };
+}
+
 /** How many slots cannot be claimed. It finds out by claiming the others. */
 export function slotsTaken(store) {
   const control = new Control(store.handle().buffers);

@@ -4,7 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
-import { createGate, LARGE, openStore, settle, slotsTaken, startThread, until } from './rig.js';
+import { createGate, LARGE, openStore, settle, slotsTaken, startDeafThread, startThread, until } from './rig.js';
 import { Trap } from './trap.js';
 
 const THREADS = process.env.CI ? 1000 : 70;
@@ -57,10 +57,7 @@ test(`short-lived threads that never close exhaust nothing (${THREADS})`, { time
 
 test('a thread that stops reading its replies holds up no one else, and gets them all later', async () => {
   const store = await openStore();
-  const { gate, open } = createGate();
-  await store.set('large', LARGE);
-  const thread = startThread(store, 'deaf', { key: 'large', gate });
-  await thread.message();
+  const { thread, open } = await startDeafThread(store);
   for (let i = 1; i <= 1000; i++) expect(store.sync.incr('others')).toBe(i);
   await (await store.fork()).release();
   // The shard keeps one reply for it, and runs no more of its requests.
@@ -71,9 +68,7 @@ test('a thread that stops reading its replies holds up no one else, and gets the
 
 test('a thread that dies with its replies unread has no more of its requests run', async () => {
   const store = await openStore();
-  await store.set('large', LARGE);
-  const thread = startThread(store, 'deaf', { key: 'large', gate: createGate().gate });
-  await thread.message();
+  const { thread } = await startDeafThread(store);
   await thread.worker.terminate();
   await until(() => slotsTaken(store) === 1);
   await startThread(store, 'trapped', { trap: new Trap().words, key: 'next', value: 'tenant' }).exited;

@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import {
-  createGate,
   LARGE,
   nextRestart,
   openStore,
@@ -9,7 +8,7 @@ import {
   openTrappedStore,
   prepareFatalCommand,
   settle,
-  startThread,
+  startDeafThread,
   until,
 } from './rig.js';
 
@@ -66,10 +65,7 @@ describe('between commands', () => {
 
   test('a thread whose replies the worker still held learns which calls ran', async () => {
     const store = await openStore();
-    const { gate, open } = createGate();
-    await store.set('large', LARGE);
-    const thread = startThread(store, 'deaf', { key: 'large', gate });
-    await thread.message();
+    const { thread, open } = await startDeafThread(store);
     await until(() => store.stats().commands === 2);
     await Promise.all([nextRestart(store), store.call('DEBUG', 'KILL-SHARD', 0)]);
     open();

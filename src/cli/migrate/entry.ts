@@ -1,4 +1,5 @@
 // What passes between the two ends of a migration.
+import { hexEscape } from '../usage.js';
 
 /** Bytes as a Latin-1 string, one to a character: exact, and cheap to compare, look up and send to a thread. */
 export type Bytes = string;
@@ -72,8 +73,7 @@ const MAX_SHOWN_BYTES = 80;
 
 /** A name in quotes, with escapes that redis-cli takes. */
 export function quoted(name: Bytes): string {
-  const hex = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  return `"${name.slice(0, MAX_SHOWN_BYTES).replace(/[^ -~]|["\\]/g, hex)}"${name.length > MAX_SHOWN_BYTES ? '…' : ''}`;
+  return `"${name.slice(0, MAX_SHOWN_BYTES).replace(/[^ -~]|["\\]/g, hexEscape)}"${name.length > MAX_SHOWN_BYTES ? '…' : ''}`;
 }
 
 /** An error that says where it happened. */

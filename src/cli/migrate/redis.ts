@@ -1,6 +1,6 @@
 // A server, or a whole Cluster, as either end of a migration.
 import type { AsyncStore } from '../../client/client.js';
-import { count } from '../../report/format.js';
+import { counted } from '../../report/format.js';
 import { difference } from './compare.js';
 import {
   type Bytes,
@@ -77,7 +77,7 @@ export class RedisEnd implements Source, Target {
 
   async occupancy(): Promise<string | undefined> {
     const keys = await this.about('read', undefined, this.store.dbsize());
-    return keys === 0 ? undefined : `has ${count(keys)} ${keys === 1 ? 'key' : 'keys'}`;
+    return keys === 0 ? undefined : `has ${counted(keys, 'key')}`;
   }
 
   async write(entries: Entry[]): Promise<void> {
