@@ -71,7 +71,7 @@ const describe = (...groups: Record<string, Flag>[]): string =>
 
 export const HELP = `Usage: shardict serve [options]
 
-Serves a store to Redis clients until SIGTERM or SIGINT. Defaults are in brackets.
+Serves a store to Redis clients until SIGTERM, SIGINT or SIGHUP. Defaults are in brackets.
 
 Server:
 ${describe(SERVER, PROGRAM)}

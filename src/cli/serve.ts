@@ -5,6 +5,7 @@ import { addressToBind, behindPassword, isLoopback, Password } from '../server/a
 import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';
 import { readOptions, type Settings } from '../server/options.js';
+import { openLog } from './log.js';
 import { readPassword } from './password.js';
 import { HELP, readFlags } from './serve-flags.js';
 import { nextSignal } from './signals.js';
@@ -27,12 +28,14 @@ export async function run(argv: string[]): Promise<void> {
     throw new UsageError(message + hint);
   }
 
+  const log = openLog(process.stdout);
+  const warn = openLog(process.stderr);
   const store = await createStore(flags.store).catch((error: Error) => {
     throw error instanceof TypeError || error instanceof RangeError ? new UsageError(error.message) : error;
   });
-  store.on('snapshotError', (error) => console.error(`A background save failed: ${printable(error.message)}`));
+  store.on('snapshotError', (error) => warn(`A background save failed: ${printable(error.message)}`));
   store.on('restart', ({ shard, emptied }) => {
-    console.error(`The worker of shard ${shard} was restarted, and its keys were ${emptied ? 'lost' : 'kept'}`);
+    warn(`The worker of shard ${shard} was restarted, and its keys were ${emptied ? 'lost' : 'kept'}`);
   });
   const signal = nextSignal();
   const { password } = settings;
@@ -41,13 +44,13 @@ export async function run(argv: string[]): Promise<void> {
   const site = flags.httpPort === undefined ? undefined : await listenOnPort(http, address, flags.httpPort);
   try {
     const server = await serve(store, options);
-    console.log(`Listening on ${printable(server.url)}${site ? `\nMonitoring on http://${site.authority}/` : ''}`);
-    console.log(`Stopping on ${await signal}`);
+    log(`Listening on ${printable(server.url)}${site ? `\nMonitoring on http://${site.authority}/` : ''}`);
+    log(`Stopping on ${await signal}`);
     await server.close();
   } finally {
     http.close().closeAllConnections();
   }
   // Not after a failed start: the port may belong to a live server, whose snapshot ours would replace.
   await store.close();
-  if (flags.store.snapshotFile) console.log(`Saved ${printable(String(flags.store.snapshotFile))}`);
+  if (flags.store.snapshotFile) log(`Saved ${printable(String(flags.store.snapshotFile))}`);
 }

@@ -1,6 +1,6 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
@@ -58,6 +58,28 @@ test('SIGTERM under load saves exactly the writes that were acknowledged, and th
   const [, acknowledged] = /:(\d+)\r\n$/.exec(await wire.closed);
   expect(await exchange(await start(argv), 'GET n\r\n')).toBe(`$${acknowledged.length}\r\n${acknowledged}\r\n`);
 });
+
+test.each(['SIGTERM', 'SIGHUP'])(
+  'it serves, and saves on %s, though no line of its log can be written',
+  async (signal) => {
+    const folder = temporaryFolder();
+    const path = join(folder, 'cache.sock');
+    const argv = ['--socket', path, '--snapshot-file', join(folder, 'dump.rdb'), '--enable-debug-command'];
+    const unwritable = openSync('package.json', 'r');
+    const child = spawn(process.execPath, ['dist/cli.js', 'serve', '--shards', '1', '--max-memory', '32mb', ...argv], {
+      stdio: ['ignore', unwritable, unwritable],
+    });
+    closeSync(unwritable);
+    onTestFinished(() => child.kill('SIGKILL'));
+    const exited = once(child, 'exit');
+    await eventually(async () => expect(await exchange({ path }, 'DEBUG KILL-SHARD 0\r\n')).toBe('+OK\r\n'));
+    await eventually(async () => expect(await exchange({ path }, 'SET a kept\r\n')).toBe('+OK\r\n'));
+    child.kill(signal);
+    expect(await exited).toEqual([0, null]);
+    await start(argv);
+    expect(await exchange({ path }, 'GET a\r\n')).toBe('$4\r\nkept\r\n');
+  },
+);
 
 test('SAVE, BGSAVE, LASTSAVE and DEBUG RELOAD work, and no client can choose their path', async () => {
   const folder = temporaryFolder();
