@@ -2,6 +2,7 @@
 import type { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
 import type { Instance } from './instance.js';
+import { Outlet } from './outlet.js';
 import { HttpError, Parser, ProtocolError, UNAUTHENTICATED } from './parser.js';
 import { Replies } from './replies.js';
 import { Session } from './session.js';
@@ -20,7 +21,7 @@ const LINGER_MS = 1000;
 const resolved = Promise.resolve();
 
 /** Sends `last`, then closes. Closing with input unread would reset the connection and could lose those bytes. */
-export function hangUp(socket: Socket, last: string | Uint8Array): void {
+export function hangUp(socket: Socket, last: string): void {
   socket.resume().end(last, () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
 }
 
@@ -30,8 +31,11 @@ export class Connection {
   private readonly parser = new Parser(UNAUTHENTICATED);
   private readonly replies = new Replies();
   private readonly session: Session;
+  private readonly outlet: Outlet;
   /** No more input will be taken; what has arrived still runs. */
   private draining = false;
+  /** No more commands will run; their replies are still to be sent. */
+  private finishing = false;
   private pumping = false;
   private paused = false;
   private readonly wake = (): void => this.pump();
@@ -41,13 +45,13 @@ export class Connection {
     private readonly instance: Instance,
   ) {
     this.session = new Session(instance, this.replies, () => this.afterReply());
+    this.outlet = new Outlet(socket, this.wake);
     socket.on('data', (chunk: Buffer) => {
       if (this.draining) return;
       this.parser.push(chunk);
       this.pump(true);
     });
     socket.on('end', () => this.drain());
-    socket.on('timeout', () => this.dropForOutput());
   }
 
   /** Answers the commands that have arrived, then closes. */
@@ -61,7 +65,7 @@ export class Connection {
   }
 
   private get unreadBytes(): number {
-    return this.replies.writer.length + this.socket.writableLength;
+    return this.replies.writer.length + this.outlet.heldBytes;
   }
 
   private afterReply(): void {
@@ -76,11 +80,16 @@ export class Connection {
   private pump(reading = false): void {
     const { replies, session, socket } = this;
     if (this.pumping || !socket.writable) return;
+    if (this.finishing) {
+      this.sendLast();
+      return;
+    }
     this.pumping = true;
     let starved = false;
     while (replies.pending === 0) {
       replies.seal();
       if (session.quitting || (starved && this.draining)) {
+        this.pumping = false;
         this.finish();
         return;
       }
@@ -119,27 +128,37 @@ export class Connection {
 
   /** One write is under way at a time; replies gather behind it, and go out together. */
   private flush(): void {
-    const { socket } = this;
+    const { outlet } = this;
     const { writer } = this.replies;
-    if (writer.length === 0 || socket.writableLength > 0) return;
-    socket.write(writer.bytes.subarray(0, writer.length), this.wake);
-    writer.clear(socket.writableLength > 0);
+    if (writer.length === 0 || outlet.heldBytes > 0) return;
+    outlet.send(writer.bytes.subarray(0, writer.length));
+    writer.clear(outlet.heldBytes > 0);
   }
 
   private checkStalled(): boolean {
-    const { maxOutputBytes, outputTimeoutMs } = this.instance.settings;
+    const { maxOutputBytes } = this.instance.settings;
     const stalled = this.unreadBytes >= (this.session.authenticated ? maxOutputBytes : UNAUTHENTICATED_OUTPUT_BYTES);
-    // The socket's timer starts again whenever part of a write gets through, so a slow reader is not dropped.
-    if (stalled !== this.stalled) this.socket.setTimeout(stalled ? outputTimeoutMs : 0);
+    if (stalled && !this.stalled) this.watchOutput();
+    else if (this.stalled && !stalled) this.outlet.unwatch();
     this.stalled = stalled;
     return stalled;
   }
 
   private finish(): void {
-    const { writer } = this.replies;
-    this.draining = true;
-    this.socket.setTimeout(this.instance.settings.outputTimeoutMs);
-    hangUp(this.socket, writer.bytes.subarray(0, writer.length));
+    this.draining = this.finishing = true;
+    // A client may read nothing until it has sent all that it has.
+    this.socket.resume();
+    this.watchOutput();
+    this.sendLast();
+  }
+
+  private sendLast(): void {
+    this.flush();
+    if (this.unreadBytes === 0) hangUp(this.socket, '');
+  }
+
+  private watchOutput(): void {
+    this.outlet.watch(this.instance.settings.outputTimeoutMs, () => this.dropForOutput());
   }
 
   private dropForOutput(): void {

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { addressToBind, behindPassword, Password } from '../../src/server/access.js';
-import { encode, eventually, exchange, info, open, useStore } from './wire.js';
+import { encode, eventually, exchange, info, open, temporaryFolder, useStore } from './wire.js';
 
 const fixture = useStore();
 
@@ -110,4 +112,35 @@ test('a client that never reads is dropped', async () => {
   await eventually(async () => expect(await info(server, 'client_output_buffer_limit_disconnections')).toBe(1));
   await eventually(async () => expect(await info(server, 'clients_at_output_limit')).toBe(0));
   expect(Number(await fixture.store.get('n'))).toBeLessThan(ROUNDS);
+});
+
+test.each([
+  ['at the output limit', ''],
+  ['after QUIT', 'QUIT\r\n'],
+])('a client that sends PING and never reads is dropped %s', async (_, last) => {
+  const server = await fixture.serve({ outputTimeoutMs: 200, ...(!last && { maxOutputBytes: 100_000 }) });
+  await fixture.store.set('large', VALUE);
+  const wire = await open(server);
+  wire.socket.pause();
+  wire.send('GET large\r\n'.repeat(400) + last);
+  const pings = setInterval(() => wire.send('PING\r\n'), 20);
+  onTestFinished(() => clearInterval(pings));
+  await eventually(async () => expect(await info(server, 'client_output_buffer_limit_disconnections')).toBe(1));
+});
+
+// In one timeout it reads 600 KB: less than the third of a send buffer after which Linux wakes a writer.
+test.each(['TCP', 'a Unix socket'])('a client that reads slowly and steadily over %s is kept', async (kind) => {
+  const place = kind === 'TCP' ? {} : { path: join(temporaryFolder(), 'cache.sock') };
+  const server = await fixture.serve({ maxOutputBytes: 100_000, outputTimeoutMs: 1000, ...place });
+  const value = 'v'.repeat(12_000_000);
+  await fixture.store.set('large', value);
+  const wire = await open(server);
+  wire.socket.pause();
+  wire.send('GET large\r\n');
+  for (const startMs = performance.now(); performance.now() - startMs < 3000; await sleep(10)) {
+    if (wire.received.length < 600 * (performance.now() - startMs)) wire.socket.read();
+  }
+  expect(await info(server, 'clients_at_output_limit')).toBe(1);
+  wire.socket.resume().end();
+  expect((await wire.closed) === `$${value.length}\r\n${value}\r\n`).toBe(true);
 });
