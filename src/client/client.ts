@@ -39,6 +39,11 @@ export interface AttachedStore extends AsyncStore {
   handle(): StoreHandle;
   /** Read from shared memory. After `close` it gives the last figures. */
   stats(): Stats;
+  /**
+   * For tests of expiry: moves the store's clock forward, for every thread and for good. Fake timers do not move it.
+   * It first blocks until this thread's pending commands have run.
+   */
+  advanceClock(ms: number): void;
   /** Freezes a view of all shards at one instant, while writes go on. Release it when done. */
   fork(options?: ForkOptions): Promise<FrozenStore>;
   /** Writes a snapshot as an RDB file. A file that is there is replaced whole, or not at all. */
@@ -142,6 +147,15 @@ export class Client implements Dispatcher {
 
   async load(path: string | URL, options?: LoadOptions): Promise<LoadResult> {
     return this[CONNECTION]().snapshots.load(path, options);
+  }
+
+  advanceClock(ms: number): void {
+    const connection = this[CONNECTION]();
+    if (!connection.control.isOpen) throw closedError();
+    connection.drainSync();
+    connection.clock.advance(ms);
+    // They may be asleep until a deadline that has now passed.
+    connection.control.summonShards();
   }
 
   handle(): StoreHandle {

@@ -5,6 +5,7 @@ import { Request } from '../commands/request.js';
 import { Router, SEVERAL_SHARDS } from '../commands/router.js';
 import type { Region } from '../memory/bytes.js';
 import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
+import { StoreClock } from '../transport/clock.js';
 import { Control, OPEN } from '../transport/control.js';
 import type { Decoder } from './decode.js';
 import { InterruptedError, userError } from './errors.js';
@@ -48,6 +49,7 @@ export class Connection {
   readonly request = new Request();
   readonly router: Router;
   readonly control: Control;
+  readonly clock: StoreClock;
   readonly snapshots: Snapshots;
   private readonly slot: Slot;
   private readonly links: Link[];
@@ -62,9 +64,10 @@ export class Connection {
     const { buffers } = handle;
     this.control = new Control(buffers);
     if (this.control.state !== OPEN) throw closedError();
+    this.clock = new StoreClock(buffers);
     this.router = new Router(buffers.shards[0].seed, buffers.shards.length);
     this.slot = new Slot(this.control, handle);
-    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard));
+    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard, this.clock.now));
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
     this.snapshots = new Snapshots(this, this.slot.token, () => this.pump.checkHeartbeat());

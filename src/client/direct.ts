@@ -2,7 +2,7 @@ import type { Command } from '../commands/command.js';
 import { Prefetcher } from '../commands/prefetch.js';
 import type { Reply } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
-import { KeyspaceReader } from '../keyspace/reader.js';
+import { type Clock, KeyspaceReader } from '../keyspace/reader.js';
 import { type ShardBuffers, ShardMemory } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
 import { LiveView } from '../memory/versions.js';
@@ -11,8 +11,6 @@ import { LiveView } from '../memory/versions.js';
 const LOOKS = 64;
 /** But a read that was overtaken has done its work in vain, and may be long. */
 const ATTEMPTS = 3;
-
-const clock = (): number => Date.now();
 
 /** Runs read commands on the calling thread, against a shard's live memory. */
 export class DirectReader {
@@ -24,6 +22,7 @@ export class DirectReader {
   constructor(
     buffers: ShardBuffers,
     private readonly lookups: Float64Array,
+    clock: Clock,
   ) {
     const memory = new ShardMemory(buffers);
     this.view = new LiveView(buffers.arena, memory.versions);

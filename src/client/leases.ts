@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from 'node:timers';
 import { commandNamed } from '../commands/table.js';
 import { encode } from './arguments.js';
 import type { Connection } from './connection.js';

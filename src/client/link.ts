@@ -1,5 +1,6 @@
 import { ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
+import type { Clock } from '../keyspace/reader.js';
 import type { ShardBuffers } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
 import { Scratch } from '../memory/scratch.js';
@@ -47,10 +48,11 @@ export class Link {
     private readonly control: Control,
     slot: number,
     shard: ShardBuffers,
+    clock: Clock,
   ) {
     this.channel = control.channel(slot, shard.index);
     this.bell = control.shardBell(shard.index);
-    this.direct = new DirectReader(shard, this.channel.lookups);
+    this.direct = new DirectReader(shard, this.channel.lookups, clock);
     const ends = this.channel.callerEnds();
     this.requests = ends.requests;
     this.replies = ends.replies;

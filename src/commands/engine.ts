@@ -43,16 +43,16 @@ export class Engine {
    * is read: otherwise a reader could see a key expire, and a command with an earlier time then give it a new TTL.
    */
   execute(request: Request, reply: Reply): void {
+    this.lockKeys(request);
+    this.host.keysLocked?.();
     this.enter();
     if (request.commandId === TRANSACTION) {
       reply.aggregate(ARRAY, request.count);
-      for (let i = 0; i < request.count; i++) this.keyspace.versions.lock(request.memberKeyHash(i));
       for (let i = 0; i < request.count; i++) {
         this.member.load(request, request.start(i));
         this.run(this.member, reply);
       }
     } else {
-      if (COMMANDS[request.commandId].access === 'write') this.keyspace.versions.lock(request.keyHash);
       this.run(request, reply);
     }
     this.leave();
@@ -64,6 +64,15 @@ export class Engine {
     const worked = this.keyspace.upkeep.step();
     this.leave();
     return worked;
+  }
+
+  private lockKeys(request: Request): void {
+    const versions = this.keyspace.versions;
+    if (request.commandId === TRANSACTION) {
+      for (let i = 0; i < request.count; i++) versions.lock(request.memberKeyHash(i));
+    } else if (COMMANDS[request.commandId].access === 'write') {
+      versions.lock(request.keyHash);
+    }
   }
 
   private run(request: Request, reply: Reply): void {

@@ -3,7 +3,9 @@ import { ENABLE, RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
 import type { Keyspace } from '../keyspace/keyspace.js';
 import { ShardMemory } from '../keyspace/shard-memory.js';
 import type { Pages } from '../memory/pages.js';
+import { StoreClock } from '../transport/clock.js';
 import { Control, FORK_BUDGET, FORK_EPOCH, FORK_POLICY, STOPPING, type StoreBuffers } from '../transport/control.js';
+import { CutClock } from './cut-clock.js';
 
 /** How long to wait for the shards without yielding. They answer within microseconds unless a command is slow. */
 const BRIEF_WAIT_MS = 0.05;
@@ -24,10 +26,12 @@ export interface Cut {
  */
 export class ForkFlag {
   private readonly control: Control;
+  private readonly clock: CutClock;
   private readonly pages: readonly Pages[];
 
   constructor(buffers: StoreBuffers) {
     this.control = new Control(buffers);
+    this.clock = new CutClock(buffers, new StoreClock(buffers).now);
     this.pages = buffers.shards.map((shard) => new ShardMemory(shard).pages);
   }
 
@@ -37,14 +41,16 @@ export class ForkFlag {
 
   /** Makes a cut, and resolves once every shard has acted on it. Each shard may copy `budgetPages`. */
   async raise(policy: ResizePolicy, budgetPages: number): Promise<Cut> {
-    const even = this.epoch & ~1;
+    const even = this.epoch;
+    if ((even & 1) === 1) throw new Error('a fork is held already');
+    const epoch = even + 1;
+    this.clock.prepare(epoch);
     Atomics.store(this.control.words, FORK_POLICY, RESIZE_POLICIES.indexOf(policy));
     Atomics.store(this.control.words, FORK_BUDGET, Math.min(budgetPages, 2 ** 31 - 1));
-    if (!this.advance(even)) throw new Error('a fork is held already');
-    const epoch = even + 1;
+    this.advance(even);
+    const timeMs = this.clock.date(epoch);
     await this.acknowledged(epoch);
-    // Only now: a command that missed the flag is in the cut, and may have read the clock after the flag was raised.
-    return { epoch, timeMs: Date.now() };
+    return { epoch, timeMs };
   }
 
   /** Ends the fork of this epoch, if it is held, and resolves once every shard is back under ENABLE. */
@@ -68,7 +74,7 @@ export class ForkFlag {
   }
 }
 
-/** A shard's side of the flag. */
+/** A shard's side of the flag. Its keyspace must tell the time by `clock.forWriter`. */
 export class ForkFollower {
   private epoch: number;
   private forked: boolean;
@@ -76,12 +82,16 @@ export class ForkFollower {
   constructor(
     private readonly words: Int32Array,
     private readonly keyspace: Keyspace,
+    private readonly clock: CutClock,
   ) {
     this.epoch = keyspace.memory.pages.epoch;
     this.forked = keyspace.settings.resizePolicy !== ENABLE;
   }
 
-  /** Call before every command, transaction and background step. */
+  /**
+   * Call before every command, transaction and background step, but after locking its keys. One that misses the flag
+   * may run at the cut's time, and no reader must have seen those keys expire since.
+   */
   follow(): void {
     const epoch = Atomics.load(this.words, FORK_EPOCH);
     if (epoch !== this.epoch) this.enter(epoch);
@@ -89,6 +99,7 @@ export class ForkFollower {
   }
 
   private enter(epoch: number): void {
+    if ((epoch & 1) === 1) this.clock.date(epoch);
     this.setPolicy((epoch & 1) === 1 ? Atomics.load(this.words, FORK_POLICY) : ENABLE);
     this.keyspace.arena.enterEpoch(epoch, Atomics.load(this.words, FORK_BUDGET));
     this.epoch = epoch;

@@ -4,10 +4,12 @@ import { Prefetcher } from '../commands/prefetch.js';
 import { Reply } from '../commands/reply.js';
 import { ShardMemory } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
+import { StoreClock } from '../transport/clock.js';
 import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import { Patience } from '../transport/patience.js';
 import { Caller } from './caller.js';
+import { CutClock } from './cut-clock.js';
 import { ForkFollower } from './fork-flag.js';
 
 /** Replies are published this often within a batch, so the caller works on them meanwhile. */
@@ -28,6 +30,7 @@ const SPIN_POLLS = 2000;
 export class Owner implements Host {
   private readonly control: Control;
   private readonly memory: ShardMemory;
+  private readonly clock: StoreClock;
   private readonly engine: Engine;
   private readonly fork: ForkFollower;
   private readonly prefetcher: Prefetcher;
@@ -52,8 +55,10 @@ export class Owner implements Host {
     const memory = new ShardMemory(buffers.shards[shard]);
     this.control = control;
     this.memory = memory;
-    this.engine = new Engine(memory, Date.now, this);
-    this.fork = new ForkFollower(control.words, this.engine.keyspace);
+    this.clock = new StoreClock(buffers, Date.now);
+    const cutClock = new CutClock(buffers, this.clock.now);
+    this.engine = new Engine(memory, cutClock.forWriter(memory.pages), this);
+    this.fork = new ForkFollower(control.words, this.engine.keyspace, cutClock);
     this.prefetcher = new Prefetcher(this.engine.keyspace);
     this.bell = control.shardBell(shard);
     this.roster = control.roster - 1;
@@ -82,6 +87,10 @@ export class Owner implements Host {
     const callers = this.callers;
     for (let i = 0; i < callers.length; i++) if (callers[i].hasWork()) return true;
     return this.control.roster !== this.roster;
+  }
+
+  keysLocked(): void {
+    this.fork.follow();
   }
 
   stopAfterCommand(): void {
@@ -124,7 +133,6 @@ export class Owner implements Host {
       if (prefetched <= 0) prefetched = this.prefetch(caller);
       if (!requests.take(request)) break;
       request.parse();
-      this.fork.follow();
       channel.started++;
       // A reply's frame starts with its length.
       reply.end = 4;
@@ -150,7 +158,7 @@ export class Owner implements Host {
   private idle(): void {
     if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this)) return;
     if (this.upkeep(SLICE_MS, true)) return;
-    const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - Date.now();
+    const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - this.clock.now();
     if (this.wasCalled) {
       this.wasCalled = false;
       this.bell.doze(this, Math.min(untilDeadlineMs, DOZE_MS));

@@ -4,6 +4,7 @@ import { heapCapacity, usedBytes } from '../memory/heap.js';
 import { MAX_SCRATCH_BYTES } from '../memory/scratch.js';
 import { View } from '../memory/view.js';
 import { ShardGauge } from '../stats/stats.js';
+import { StoreClock } from '../transport/clock.js';
 import type { StoreBuffers } from '../transport/control.js';
 import type { Feed } from './feed.js';
 import { type Job, snapshotError } from './job.js';
@@ -67,7 +68,8 @@ export class Load {
     this.capacity = heapCapacity(store.arena.byteLength);
     const maxKeyBytes = Math.min(this.capacity, MAX_KEY_BYTES);
     const limits = this.memories[0].settings;
-    this.packRules = { store, limits, maxKeyBytes, database: rules.database ?? 0, nowMs: Date.now() };
+    const nowMs = new StoreClock(buffers, Date.now).now();
+    this.packRules = { store, limits, maxKeyBytes, database: rules.database ?? 0, nowMs };
   }
 
   /** Changes the store only once the whole file is known to be sound, wanted and small enough. */

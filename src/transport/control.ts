@@ -1,5 +1,6 @@
 import type { ShardBuffers } from '../keyspace/shard-memory.js';
 import { CHANNEL_BYTES, Channel } from './channel.js';
+import { CLOCK_BYTES } from './clock.js';
 import { Doorbell } from './doorbell.js';
 
 /** How many threads can be attached to a store at once. */
@@ -19,7 +20,7 @@ export const CLOSED = 3;
  *
  * ┌───────────────────────────────────────────────────────────────────────────────┐
  * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
- * │   holder; sole caller; last save: time, whether it failed                     │
+ * │   holder; sole caller; last save: time, whether it failed; fork: time         │
  * │ tokens, heartbeat                                                             │
  * │ for each shard: doorbell, count of dropped leases                             │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
@@ -40,6 +41,8 @@ export const SOLE_CALLER = 7;
 /** Unix seconds, unsigned. */
 export const LAST_SAVE = 8;
 export const LAST_SAVE_FAILED = 9;
+/** The time of the cut, in two words. */
+export const FORK_TIME = 30;
 const TOKENS = ROW;
 const HEARTBEAT = ROW + 1;
 const SHARDS = 2 * ROW;
@@ -53,6 +56,7 @@ const TENANCY = 3;
 export interface StoreBuffers {
   readonly control: SharedArrayBuffer;
   readonly channels: SharedArrayBuffer;
+  readonly clock: SharedArrayBuffer;
   /** Untouched unless the store is a near cache, whose threads then agree here on which entries are valid. */
   readonly near: SharedArrayBuffer;
   readonly shards: readonly ShardBuffers[];
@@ -62,6 +66,7 @@ export function createStoreBuffers(shards: readonly ShardBuffers[]): StoreBuffer
   return {
     control: new SharedArrayBuffer((SLOTS + MAX_THREADS * ROW) * 4),
     channels: new SharedArrayBuffer(MAX_THREADS * shards.length * CHANNEL_BYTES),
+    clock: new SharedArrayBuffer(CLOCK_BYTES),
     near: new SharedArrayBuffer(2 ** 20),
     shards,
   };

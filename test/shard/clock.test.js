@@ -1,7 +1,14 @@
-import { expect, onTestFinished, test, vi } from 'vitest';
+// Steps of the system's clock, which a test cannot make. So each thread's way to read that clock is shifted.
+import { syncBuiltinESMExports } from 'node:module';
+import vm from 'node:vm';
+import { expect, test } from 'vitest';
 import { openStoreWith, until } from './rig.js';
 
 const HOUR_MS = 3_600_000;
+
+const offset = new Int32Array(new SharedArrayBuffer(4));
+vm.runInNewContext = () => () => Date.now() + offset[0];
+syncBuiltinESMExports();
 
 function shiftClock(offset) {
   const now = Date.now;
@@ -10,11 +17,8 @@ function shiftClock(offset) {
 
 /** A store with a key and a field that have a minute to live, on a clock that `step` moves for it and for us. */
 async function open() {
-  const offset = new Int32Array(new SharedArrayBuffer(4));
+  offset[0] = 0;
   const store = await openStoreWith(shiftClock, offset);
-  const now = Date.now;
-  const spy = vi.spyOn(Date, 'now').mockImplementation(() => now() + offset[0]);
-  onTestFinished(() => spy.mockRestore());
   await store.set('key', 'value', 'EX', 60);
   await store.hsetex('hash', 'EX', 60, 'FIELDS', 1, 'field', 'value');
   const look = () => [store.sync.get('key'), store.sync.hget('hash', 'field')];

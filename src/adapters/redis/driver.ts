@@ -1,5 +1,6 @@
 // Loads ioredis, and opens a connection to one server or to the Cluster that it belongs to.
 import { isIP } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Cluster, Command, Redis, RedisOptions } from 'ioredis';
 import { connectError, isRefusal } from './errors.js';
 import type { Endpoint } from './options.js';

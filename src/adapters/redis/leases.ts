@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Leases } from '../../client/fetch.js';
 import type { Commands, Key } from '../../client/signatures.js';

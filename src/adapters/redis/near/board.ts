@@ -18,7 +18,8 @@ const VACANT = 0;
 /** An entry is served only if its session had heard all that Redis had to say at most this long ago. */
 export const LEASE_MS = 500;
 
-const CLOCK_ORIGIN_MS = Number(process.hrtime.bigint() / 1000n) / 1000 - performance.now();
+// Fake timers replace `process.hrtime` and the global `performance`, and would keep entries alive for ever.
+const CLOCK_ORIGIN_MS = process.uptime() * 1000 - performance.now();
 
 /** Milliseconds on a clock that all threads share and nobody sets. It wraps, so compare with `isWithin`. */
 export function clockMs(): number {

@@ -1,3 +1,4 @@
+import { clearInterval, setInterval } from 'node:timers';
 import type { Redis } from 'ioredis';
 import type { Backend } from '../backend.js';
 import { type Board, clockMs, isWithin, LEASE_MS, type Session } from './board.js';
