@@ -65,7 +65,9 @@ export class DictReader {
     const changes = this.view.word(dict + CHANGES);
     this.walk(dict, (entry) => {
       visit(entry);
-      if (this.view.word(dict + CHANGES) !== changes) throw new Error('the dict changed under a fast iterator');
+      if (this.view.word(dict + CHANGES) === changes) return;
+      this.view.check();
+      throw new Error('the dict changed under a fast iterator');
     });
   }
 
@@ -88,7 +90,6 @@ export class DictReader {
     this.visitBucket(dict + (oldIsSmall ? OLD_TABLE : NEW_TABLE), cursor, visit);
     if (newSize === 0) return advance(cursor, smallSize);
     const largeSize = oldIsSmall ? newSize : oldSize;
-    view.checkLength(largeSize);
     let next = cursor;
     do {
       this.visitBucket(dict + (oldIsSmall ? NEW_TABLE : OLD_TABLE), next, visit);
@@ -105,8 +106,8 @@ export class DictReader {
     const buckets = oldBuckets + view.word(dict + NEW_SIZE);
     // Draw a bucket and a depth, and draw again if nothing is there: short chains get no advantage.
     const depths = FAIR_DEPTH + 2 * Math.floor(this.count(dict) / view.word(dict + OLD_SIZE));
-    for (let draws = 1; ; draws++) {
-      if ((draws & 63) === 0) view.check();
+    for (;;) {
+      view.step();
       const bucket = random.below(buckets);
       const inOld = bucket < oldBuckets;
       const head = this.head(dict + (inOld ? OLD_TABLE : NEW_TABLE), inOld ? bucket + skipped : bucket - oldBuckets);
@@ -125,6 +126,7 @@ export class DictReader {
     return tables.map((slot) => {
       const histogram: number[] = [];
       for (let bucket = 0, size = this.sizeAt(slot); bucket < size; bucket++) {
+        this.view.step();
         const length = this.chainLength(this.head(slot, bucket));
         while (histogram.length <= length) histogram.push(0);
         histogram[length]++;
@@ -135,10 +137,7 @@ export class DictReader {
 
   protected walk(dict: Dict, visit: Visitor): void {
     for (const slot of [dict + OLD_TABLE, dict + NEW_TABLE]) {
-      for (let bucket = 0, size = this.sizeAt(slot); bucket < size; bucket++) {
-        if ((bucket & 255) === 255) this.view.check();
-        this.visitBucket(slot, bucket, visit);
-      }
+      for (let bucket = 0, size = this.sizeAt(slot); bucket < size; bucket++) this.visitBucket(slot, bucket, visit);
     }
   }
 
@@ -155,14 +154,17 @@ export class DictReader {
   private chainLength(head: Entry): number {
     let length = 0;
     for (let entry = head; entry !== NO_ENTRY; entry = nextOf(this.view, entry)) {
-      if ((++length & 63) === 0) this.view.check();
+      this.view.step();
+      length++;
     }
     return length;
   }
 
+  /** Even an empty bucket is a step, which is what ends a walk or a scan whose table sizes are garbage. */
   private visitBucket(slot: number, hash: number, visit: Visitor): void {
-    for (let entry = this.head(slot, hash), steps = 1; entry !== NO_ENTRY; steps++) {
-      if ((steps & 63) === 0) this.view.check();
+    this.view.step();
+    for (let entry = this.head(slot, hash); entry !== NO_ENTRY; ) {
+      this.view.step();
       // The visitor of a safe iterator may delete its entry.
       const next = nextOf(this.view, entry);
       visit(entry);

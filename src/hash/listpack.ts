@@ -117,15 +117,14 @@ export class ListpackReader implements EncodingReader {
 
   forEach(key: Entry, visit: FieldVisitor): void {
     const trailer = trailerBytes(this.view, key);
-    const size = valueLength(this.view, key);
-    this.view.checkLength(size);
     const start = valueAt(this.view, key);
-    this.forEachBetween(start, start + size, trailer, visit);
+    this.forEachBetween(start, start + valueLength(this.view, key), trailer, visit);
   }
 
   /** Visits the pairs of a listpack that need not be a key's value. */
   forEachBetween(start: number, end: number, trailer: number, visit: FieldVisitor): void {
     for (let at = start; at < end; ) {
+      this.view.step();
       at = this.read(at, trailer);
       visit(this.field);
     }

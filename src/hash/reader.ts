@@ -82,6 +82,7 @@ export class HashReader {
     this.view.check();
     const all = distinct && count >= places.length;
     for (let i = 0, total = all ? places.length : count; i < total; i++) {
+      this.view.step();
       const from = distinct ? i : 0;
       const chosen = all ? i : from + random.below(places.length - from);
       encoding.load(key, places[chosen]);

@@ -161,8 +161,8 @@ export class KeyspaceReader {
 
   private forEachDue(tree: number, visit: Visitor): void {
     const view = this.view;
-    for (let timer = earliest(view, tree), steps = 1; timer !== 0; timer = following(view, timer), steps++) {
-      if ((steps & 63) === 0) view.check();
+    for (let timer = earliest(view, tree); timer !== 0; timer = following(view, timer)) {
+      view.step();
       if (!isDue(deadlineOf(view, timer), this.now())) return;
       visit(ownerOf(view, timer) as Entry);
     }

@@ -2,17 +2,20 @@ import { copyBytes, copyWords, padded, type Region } from './bytes.js';
 
 /** A length up to this is cheap to act on even when it is garbage. */
 const TRUSTED_BYTES = 4096;
+const STEPS_PER_CHECK = 64;
 
 /**
  * One thread's way to read a shard's arena. Every read goes through a view, so the owner, a direct reader and a
  * snapshot run the same code. Addresses are byte offsets, and 0 is the null pointer.
  *
- * Anyone but the owner may be reading garbage. A read out of bounds gives 0, and a loop whose bound came from
- * the arena calls `check` now and then, so that such a reader always ends.
+ * Anyone but the owner may be reading garbage. A read out of bounds gives 0, and a loop that the arena can
+ * prolong calls `step` on each turn, so that such a reader always ends. A loop that holds no other may instead count
+ * its own turns and call `check`, or pass its bound to `checkLength`.
  */
 export class View implements Region {
   readonly bytes: Buffer;
   readonly words: Int32Array;
+  private stepsLeft = STEPS_PER_CHECK;
 
   constructor(buffer: ArrayBufferLike) {
     this.bytes = Buffer.from(buffer);
@@ -42,6 +45,13 @@ export class View implements Region {
 
   /** Throws if what was read so far may be garbage. */
   check(): void {}
+
+  /** Calls `check` now and then. All loops share the count, so short ones cannot nest into a long run unchecked. */
+  step(): void {
+    if (--this.stepsLeft > 0) return;
+    this.stepsLeft = STEPS_PER_CHECK;
+    this.check();
+  }
 
   /** Call before allocating or looping by a length that was read from the arena. */
   checkLength(length: number): void {
