@@ -6,7 +6,7 @@ import type { ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { COMMANDS } from '../commands/table.js';
 import { help } from './commands/help.js';
-import type { Queued } from './commands/transaction.js';
+import type { Queue } from './queue.js';
 import type { Session } from './session.js';
 import type { Entry } from './table.js';
 import { transcode } from './transcode.js';
@@ -63,22 +63,21 @@ export function runStored(session: Session, command: Command, words: Words, tick
 }
 
 /**
- * Runs commands as one transaction. `succeed` gets a reader that is at the first of their replies, or else `fail`
- * gets the reason.
+ * Runs the store's commands of a queue as one transaction. `succeed` gets a reader that is at the first of their
+ * replies, or else `fail` gets the reason.
  */
 export function runTransaction(
   store: AttachedStore,
-  commands: Queued[],
+  queue: Queue<Entry>,
   succeed: (reader: ReplyReader) => void,
   fail: (error: Error) => void,
 ): void {
   try {
     const connection = connectionOf(store);
     const transaction = new Transaction(connection.router);
-    for (const { entry, words } of commands) {
-      const command = entry.stored as Command;
-      transaction.add(command, fill(connection.request, command, words));
-    }
+    queue.forEach(({ stored }, words) => {
+      if (stored) transaction.add(stored, fill(connection.request, stored, words));
+    });
     const decode = (reader: ReplyReader): void => {
       reader.next();
       succeed(reader);

@@ -2,9 +2,9 @@
 
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
-import type { Transaction } from './commands/transaction.js';
 import { runStored } from './gateway.js';
 import type { Instance } from './instance.js';
+import type { Queue } from './queue.js';
 import type { Replies } from './replies.js';
 import { type Entry, findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
 import { transcode } from './transcode.js';
@@ -24,7 +24,7 @@ export class Session {
   readonly writer: Writer;
   name = '';
   authenticated = false;
-  transaction: Transaction | undefined = undefined;
+  transaction: Queue<Entry> | undefined = undefined;
   /** No further command runs, and the connection closes after the replies that it is owed. */
   quitting = false;
   private readonly callbacks: Callbacks[] = [];
@@ -70,7 +70,7 @@ export class Session {
     if (objection) return this.refuse(objection);
 
     if (this.transaction && !entry.unqueued) {
-      const problem = this.transaction.queue(entry, words);
+      const problem = this.transaction.add(entry, words);
       if (problem) return this.refuse(problem);
       const ticket = this.replies.ticket();
       this.writer.status('QUEUED');

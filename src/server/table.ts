@@ -23,6 +23,8 @@ export interface Entry {
   beforeAuth?: boolean;
   /** Runs at once inside MULTI. */
   unqueued?: boolean;
+  /** Its reply is far longer than its words, so a transaction takes only so many. */
+  verbose?: boolean;
 }
 
 const BUCKETS = 512;
@@ -46,6 +48,7 @@ export class Table {
       alone: entry.alone ?? false,
       beforeAuth: entry.beforeAuth ?? false,
       unqueued: entry.unqueued ?? false,
+      verbose: entry.verbose ?? false,
     }));
     for (const entry of this.entries) {
       const name = Buffer.from(entry.name);

@@ -149,6 +149,6 @@ describe.each([
   });
 
   test('a reply that could never fit is refused before it is built', async () => {
-    expect((await refusal('hrandfield', 'hash', -(2 ** 40))).message).toMatch(/cannot exceed 1 GiB/);
+    expect((await refusal('hrandfield', 'hash', -(2 ** 40))).message).toMatch(/cannot repeat more than 64 MiB/);
   });
 });

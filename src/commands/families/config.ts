@@ -83,6 +83,10 @@ const PARAMETERS: readonly Parameter[] = [
   { names: ['save'], get: () => '' },
 ];
 
+const NAMES = PARAMETERS.flatMap((parameter) =>
+  parameter.names.map((name) => ({ parameter, name: Buffer.from(name) })),
+);
+
 export const config_get = command({
   arity: -3,
   syntax: 'pattern ...',
@@ -90,16 +94,18 @@ export const config_get = command({
   keys: 'none',
   shard: () => 0,
   run(keyspace, args, reply) {
-    const globs = Array.from({ length: args.count }, (_, i) => new Glob(Buffer.from(args.text(i).toLowerCase())));
-    const map = reply.aggregate(MAP);
-    let count = 0;
-    for (const parameter of PARAMETERS) {
-      for (const name of parameter.names) {
-        if (!globs.some((glob) => glob.matches(Buffer.from(name), 0, name.length))) continue;
-        reply.text(name);
-        reply.text(String(parameter.get(keyspace)));
-        reply.setSize(map, ++count);
-      }
+    const asked = NAMES.map(() => false);
+    for (let i = 0; i < args.count; i++) {
+      const glob = new Glob(Buffer.from(args.text(i).toLowerCase()));
+      NAMES.forEach(({ name }, at) => {
+        asked[at] ||= glob.matches(name, 0, name.length);
+      });
+    }
+    const found = NAMES.filter((_, at) => asked[at]);
+    reply.aggregate(MAP, found.length);
+    for (const { parameter, name } of found) {
+      reply.bulk(name);
+      reply.text(String(parameter.get(keyspace)));
     }
   },
 });

@@ -19,6 +19,7 @@ import {
 import { invalidExpireTime, quoting, wrongArity } from '../errors.js';
 import { integerAt, parseInteger } from '../integers.js';
 import { asHash, hasField, replyField } from '../lookup.js';
+import { checkRepeatedFields } from '../repeats.js';
 import { ARRAY } from '../reply.js';
 import type { Request } from '../request.js';
 
@@ -160,6 +161,7 @@ export const hgetex = command({
     const fieldsAt = unit ? 3 : 1 + Number(persist);
     if (fieldsAt + 1 >= args.count) throw wrongArity('hgetex');
     const first = fieldsAfter(args, fieldsAt, COUNT_NOT_POSITIVE);
+    checkRepeatedFields(keyspace, key, args, first);
     // As in Redis, even PERSIST makes a listpack a listpackex. Only a deadline to come needs room in each field.
     if ((unit || persist) && key !== NO_ENTRY) {
       key = hashes.prepareDeadlines(key, args, deadline > keyspace.now() ? first : args.count);

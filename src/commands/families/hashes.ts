@@ -3,12 +3,12 @@ import { type Field, KEEP_DEADLINE } from '../../hash/encoding.js';
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import type { KeyspaceReader } from '../../keyspace/reader.js';
 import { Refusal } from '../../memory/refusal.js';
-import { MAX_SCRATCH_BYTES } from '../../memory/scratch.js';
 import { command, type Definition } from '../command.js';
 import { addDecimals, type Decimal, MAX_FLOAT_BYTES, parseDecimal } from '../decimals.js';
 import { SYNTAX, wrongArity } from '../errors.js';
 import { increment, integerAt, MAX_INT64, MIN_INT64 } from '../integers.js';
 import { asHash, hasField, replyField, storedCopy, storedInteger } from '../lookup.js';
+import { checkRepeatedFields, MAX_REPEATED_BYTES, TOO_REPETITIVE, UNCHECKED_REPLY_BYTES } from '../repeats.js';
 import { ARRAY, MAP, PAIRS, type Reply, TOKEN_BYTES } from '../reply.js';
 import type { Request } from '../request.js';
 
@@ -62,7 +62,13 @@ export const hmget = command({
   run(keyspace, args, reply) {
     const key = asHash(keyspace, keyspace.find(args, 0));
     reply.aggregate(ARRAY, args.count - 1);
-    for (let i = 1; i < args.count; i++) replyField(keyspace, key, args, i, reply);
+    for (let i = 1, start = reply.end, checked = false; i < args.count; i++) {
+      if (!checked && reply.end - start > UNCHECKED_REPLY_BYTES) {
+        checkRepeatedFields(keyspace, key, args, 1);
+        checked = true;
+      }
+      replyField(keyspace, key, args, i, reply);
+    }
   },
 });
 
@@ -198,11 +204,13 @@ export const hrandfield = command({
       if (list < 0) reply.null();
       return;
     }
-    // Refuses at once a count whose reply could never fit.
-    if (count < -MAX_SCRATCH_BYTES / TOKEN_BYTES) reply.ensure(MAX_SCRATCH_BYTES + 1);
+    // Only a negative count repeats fields. What passes the size of the whole hash is taken to be repeats.
+    const mostBytes = count < 0 ? MAX_REPEATED_BYTES + keyspace.bytesOf(key) : Number.POSITIVE_INFINITY;
+    if (-Number(count) * TOKEN_BYTES > mostBytes) throw TOO_REPETITIVE;
     let given = 0;
     keyspace.hashes.sample(key, Math.abs(Number(count)), count > 0, keyspace.random, (field) => {
       writeField(keyspace, field, true, values, reply);
+      if (reply.end - list > mostBytes) throw TOO_REPETITIVE;
       given++;
     });
     if (list >= 0) reply.setSize(list, given);

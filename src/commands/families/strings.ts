@@ -8,6 +8,7 @@ import { MILLISECONDS, SECONDS, TIME_OPTIONS, type TimeUnit, toDeadline, unitAt 
 import { invalidExpireTime, NOT_INTEGER, SYNTAX, wrongArity } from '../errors.js';
 import { increment, integerAt, MIN_INT64 } from '../integers.js';
 import { asString, storedInteger } from '../lookup.js';
+import { checkRepeatedKeys, UNCHECKED_REPLY_BYTES } from '../repeats.js';
 import { ARRAY, type Integer, type Reply } from '../reply.js';
 import type { Request } from '../request.js';
 
@@ -39,7 +40,11 @@ export const mget = command({
   merge: 'byKey',
   run(keyspace, args, reply) {
     reply.aggregate(ARRAY, args.count);
-    for (let i = 0; i < args.count; i++) {
+    for (let i = 0, start = reply.end, checked = false; i < args.count; i++) {
+      if (!checked && reply.end - start > UNCHECKED_REPLY_BYTES) {
+        checkRepeatedKeys(keyspace, args);
+        checked = true;
+      }
       const key = keyspace.find(args, i);
       replyValue(keyspace, key !== NO_ENTRY && kindOf(keyspace.view, key) === STRING ? key : NO_ENTRY, reply);
     }

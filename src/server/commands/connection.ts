@@ -93,7 +93,7 @@ function select(words: Words): string | undefined {
 
 const clientSubcommands: Entry[] = [
   { name: 'client|id', arity: 2, run: (session, _, reply) => reply.integer(session.id) },
-  { name: 'client|getname', arity: 2, run: (session, _, reply) => reply.value(session.name || null) },
+  { name: 'client|getname', arity: 2, verbose: true, run: (session, _, reply) => reply.value(session.name || null) },
   {
     name: 'client|setname',
     arity: 3,

@@ -92,6 +92,7 @@ export const infoCommands: Entry[] = [
     name: 'info',
     arity: -1,
     alone: true,
+    verbose: true,
     run: ({ instance }, words, reply) => reply.verbatim(describe(instance, words)),
   },
 ];

@@ -1,11 +1,12 @@
 // COMMAND, from the same records that dispatch uses.
 import { Glob } from '../../commands/glob.js';
+import { Refusal } from '../../memory/refusal.js';
+import { MAX_VERBOSE_WORDS } from '../queue.js';
 import { type Entry, findSubcommand, fitsArity, type Table } from '../table.js';
 import type { Words } from '../words.js';
 import type { Value, Writer } from '../writer.js';
 import { help } from './help.js';
 
-const MAX_PATTERN_BYTES = 1024;
 const FLAGS = { read: 'readonly', write: 'write', admin: 'admin' };
 
 /** The first key's position, the last's (-1 for the last word) and the step between them. */
@@ -31,23 +32,45 @@ function document({ name, stored, subcommands }: Entry): Value {
 const documents = (entries: Entry[]): Value =>
   Object.fromEntries(entries.map((entry) => [entry.name, document(entry)]));
 
-/** The commands named from the third word on, or all of them if none is. */
-function named(table: Table, words: Words): (Entry | undefined)[] {
-  if (words.count === 2) return table.entries;
-  const everything = table.entries.flatMap(withSubcommands);
-  return Array.from({ length: words.count - 2 }, (_, i) => everything.find(({ name }) => words.is(i + 2, name)));
-}
-
 const withSubcommands = (entry: Entry): Entry[] => [entry, ...(entry.subcommands ?? [])];
+
+/** A subcommand that tells of the commands named from the third word on, or of all of them if none is. */
+function telling(name: string, tell: (entries: (Entry | undefined)[]) => Value): Entry {
+  return {
+    name,
+    arity: -2,
+    verbose: true,
+    run({ instance: { table } }, words, reply) {
+      if (words.count > MAX_VERBOSE_WORDS) {
+        reply.error(`ERR too many command names (the limit is ${MAX_VERBOSE_WORDS - 2})`);
+        return;
+      }
+      const everything = table.entries.flatMap(withSubcommands);
+      const named = Array.from({ length: words.count - 2 }, (_, i) =>
+        everything.find(({ name }) => words.is(i + 2, name)),
+      );
+      reply.value(tell(words.count === 2 ? table.entries : named));
+    },
+  };
+}
 
 function list(table: Table, words: Words, reply: Writer): void {
   const filtered = words.count === 5 && words.is(2, 'filterby') && words.is(3, 'pattern');
-  const glob = new Glob(Buffer.from(filtered ? words.text(4, MAX_PATTERN_BYTES).toLowerCase() : '*', 'latin1'));
+  if (!filtered && words.count > 2) {
+    reply.error('ERR syntax error');
+    return;
+  }
+  const glob = new Glob(filtered ? words.view(4).map(toLowerCase) : Buffer.from('*'));
   const names = table.entries.flatMap(withSubcommands).map(({ name }) => name);
-  if (filtered || words.count === 2)
+  try {
     reply.value(names.filter((name) => glob.matches(Buffer.from(name), 0, name.length)));
-  else reply.error('ERR syntax error');
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    reply.error(error.message);
+  }
 }
+
+const toLowerCase = (byte: number): number => (byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte);
 
 function getKeys(table: Table, words: Words, reply: Writer): void {
   const command = table.find(words, 2);
@@ -68,22 +91,15 @@ function getKeys(table: Table, words: Words, reply: Writer): void {
 
 const subcommands: Entry[] = [
   { name: 'command|count', arity: 2, run: ({ instance }, _, reply) => reply.integer(instance.table.entries.length) },
-  { name: 'command|list', arity: -2, run: ({ instance }, words, reply) => list(instance.table, words, reply) },
+  {
+    name: 'command|list',
+    arity: -2,
+    verbose: true,
+    run: ({ instance }, words, reply) => list(instance.table, words, reply),
+  },
   { name: 'command|getkeys', arity: -3, run: ({ instance }, words, reply) => getKeys(instance.table, words, reply) },
-  {
-    name: 'command|info',
-    arity: -2,
-    run: ({ instance }, words, reply) =>
-      reply.value(named(instance.table, words).map((entry) => (entry ? describe(entry) : null))),
-  },
-  {
-    name: 'command|docs',
-    arity: -2,
-    run({ instance }, words, reply) {
-      const found = named(instance.table, words).filter((entry) => entry !== undefined);
-      reply.value(documents(found));
-    },
-  },
+  telling('command|info', (entries) => entries.map((entry) => (entry ? describe(entry) : null))),
+  telling('command|docs', (entries) => documents([...new Set(entries)].filter((entry) => entry !== undefined))),
   help('command', [
     'COUNT',
     'INFO [<name> ...]',
@@ -98,6 +114,7 @@ export const introspectionCommands: Entry[] = [
     name: 'command',
     arity: -1,
     subcommands,
+    verbose: true,
     run: ({ instance }, _, reply) => reply.value(instance.table.entries.map(describe)),
   },
 ];
