@@ -71,15 +71,20 @@ export class DictWriter extends DictReader {
 
   /** Removes an entry and has the type release it. */
   delete(dict: Dict, entry: Entry): void {
-    const arena = this.arena;
-    const hash = hashOf(arena, entry);
+    const hash = hashOf(this.arena, entry);
     if (this.isRehashing(dict)) this.step(dict, hash);
     this.type.relinking(dict, hash);
-    arena.setWord(this.linkTo(dict, hash, entry), nextOf(arena, entry));
-    arena.addToWord(dict + COUNT, -1);
-    arena.addToWord(dict + CHANGES, 1);
+    this.unlink(dict, entry);
     this.type.release(dict, entry);
     this.shrinkIfNeeded(dict);
+  }
+
+  /** Only takes an entry off its chain. That is all that a dict needs which nobody reads any more. */
+  unlink(dict: Dict, entry: Entry): void {
+    const arena = this.arena;
+    arena.setWord(this.linkTo(dict, hashOf(arena, entry), entry), nextOf(arena, entry));
+    arena.addToWord(dict + COUNT, -1);
+    arena.addToWord(dict + CHANGES, 1);
   }
 
   /** Whether the entry at `address`, whose bytes need not be there any more, is on the chain of `hash`. */

@@ -1,21 +1,18 @@
 import { type Dict, LIST, LIST_LINKS } from '../dict/layout.js';
 import type { Arena } from '../memory/arena.js';
 import { List } from '../memory/list.js';
-import { DEFERRED, GARBAGE, REHASHING } from './root.js';
+import { DEFERRED, REHASHING } from './root.js';
 
-/** The dicts that have work left. A dict is on at most one list, and keeps the address of that list's anchor. */
+/** The dicts that have a resize left. A dict is on at most one list, and keeps the address of that list's anchor. */
 export class Backlog {
   /** Rehashes under way. */
   readonly rehashing: List;
   /** Resizes that the policy holds back. */
   readonly deferred: List;
-  /** Large hashes that were deleted, and are freed in slices. */
-  readonly garbage: List;
 
   constructor(private readonly arena: Arena) {
     this.rehashing = new List(arena, REHASHING, LIST_LINKS);
     this.deferred = new List(arena, DEFERRED, LIST_LINKS);
-    this.garbage = new List(arena, GARBAGE, LIST_LINKS);
   }
 
   /** Moves a dict to the list at `anchor`, or to none for 0. */
@@ -33,7 +30,6 @@ export class Backlog {
 
   private listAt(anchor: number): List | undefined {
     if (anchor === 0) return undefined;
-    if (anchor === REHASHING) return this.rehashing;
-    return anchor === DEFERRED ? this.deferred : this.garbage;
+    return anchor === REHASHING ? this.rehashing : this.deferred;
   }
 }

@@ -13,6 +13,7 @@ import { type Dict, SALT } from '../dict/layout.js';
 import { HASHTABLE, kindOf } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
 import { expect } from '../memory/expect.js';
+import { sizeOfBlock } from '../memory/heap.js';
 import { Slices } from '../memory/slices.js';
 import type { Keyspace } from './keyspace.js';
 import { KEYS } from './root.js';
@@ -29,29 +30,33 @@ export class Compaction {
 
   constructor(private readonly keyspace: Keyspace) {}
 
-  /** Moves blocks until `bytes` can be allocated. That many must be free. */
-  run(bytes: number): void {
-    const heap = this.keyspace.heap;
-    if (heap.hasRoom(bytes)) return;
+  /** Moves blocks until `bytes` can be allocated. That many must be free. False if `budgetBytes` were moved first. */
+  run(bytes: number, budgetBytes: number): boolean {
+    const { arena, heap } = this.keyspace;
     let hole = heap.largeHole();
-    while (!heap.hasRoom(bytes)) {
+    for (let left = budgetBytes; !heap.hasRoom(bytes); ) {
+      if (left <= 0) return false;
       // The hole has reached the top without growing enough. The rest of the free space lies before it.
       if (hole === 0) hole = heap.firstHole();
       expect(hole !== 0, 'there is too little free space to compact');
-      hole = heap.widen(hole, this.detach(heap.after(hole)));
+      left -= sizeOfBlock(arena, heap.after(hole));
+      hole = this.widen(hole);
     }
+    return true;
   }
 
-  /** Keeps readers off a block that is about to move, and returns what must follow the move. */
-  private detach(block: number): Mender {
+  /** Gets the block after a hole out of the way, with readers kept off it. Returns the hole as it is then. */
+  private widen(hole: number): number {
     const { arena, heap } = this.keyspace;
-    if (heap.isTagged(block)) return this.detachPartOfDict(block);
+    const block = heap.after(hole);
+    if (heap.isTagged(block)) return heap.widen(hole, this.detachPartOfDict(block));
     const entry = block as Entry;
-    return (flagsOf(arena, entry) & QUEUED) === 0 ? this.detachField(entry) : this.keyspace.detach(entry);
+    if ((flagsOf(arena, entry) & QUEUED) === 0) return this.widenOverField(hole, entry);
+    return heap.widen(hole, this.keyspace.detach(entry));
   }
 
   private detachPartOfDict(block: number): Mender {
-    const { arena, keys, fields, backlog, versions } = this.keyspace;
+    const { arena, keys, fields, backlog, garbage, versions } = this.keyspace;
     if (keys.tables(KEYS).includes(block)) {
       versions.lockEverything(keys.smallestSize(KEYS));
       return (to) => keys.tableMoved(KEYS, block, to);
@@ -59,31 +64,33 @@ export class Compaction {
     const owns = (candidate: Dict): boolean => candidate === block || fields.tables(candidate).includes(block);
     const { dict, key } = this.ownerOf(arena.word(block + SALT), owns);
     if (dict !== block) return (to) => fields.tableMoved(dict, block, to);
+    if (key === NO_ENTRY) return garbage.detach(dict);
     return (to) => {
       backlog.moved(to as Dict);
-      if (key !== NO_ENTRY) arena.setWord(valueAt(arena, key), to);
+      arena.setWord(valueAt(arena, key), to);
     };
   }
 
-  private detachField(field: Entry): Mender {
-    const { arena, fields, hashes } = this.keyspace;
+  /** A field of a deleted hash is freed instead of moved. */
+  private widenOverField(hole: number, field: Entry): number {
+    const { arena, heap, fields, garbage, hashes } = this.keyspace;
     const hash = hashOf(arena, field);
     this.name.clear();
     this.name.addStored(arena, nameAt(arena, field), nameLength(arena, field));
     const keyHash = hash ^ fields.naming.hash(this.name, 0);
     const { dict, key } = this.ownerOf(keyHash, (candidate) => fields.links(candidate, hash, field));
-    // The timers of a deleted hash are no longer kept up.
-    const deadline = key === NO_ENTRY ? 0 : entryDeadline(arena, field);
+    if (key === NO_ENTRY) return garbage.freeField(dict, field);
+    const deadline = entryDeadline(arena, field);
     if (deadline !== 0) hashes.hashtableWriter.schedule(dict, field, 0);
-    return (to) => {
+    return heap.widen(hole, (to) => {
       fields.moved(dict, field, to as Entry);
       if (deadline !== 0) hashes.hashtableWriter.schedule(dict, to as Entry, deadline);
-    };
+    });
   }
 
   /** Finds and locks the hash that owns a block. The key is none if the hash was deleted and is not yet freed. */
   private ownerOf(keyHash: number, owns: (dict: Dict) => boolean): { dict: Dict; key: Entry } {
-    const { arena, keys, backlog, versions } = this.keyspace;
+    const { arena, keys, garbage, versions } = this.keyspace;
     let key = NO_ENTRY;
     keys.forEachNear(KEYS, keyHash, (candidate) => {
       if (hashOf(arena, candidate) !== keyHash || kindOf(arena, candidate) !== HASHTABLE) return;
@@ -93,9 +100,7 @@ export class Compaction {
       versions.lock(keyHash);
       return { dict: dictOf(arena, key), key };
     }
-    let dict = backlog.garbage.first as Dict;
-    while (dict !== 0 && !(arena.word(dict + SALT) === keyHash && owns(dict)))
-      dict = backlog.garbage.after(dict) as Dict;
+    const dict = garbage.find(keyHash, owns);
     expect(dict !== 0, 'a block has no owner');
     return { dict, key };
   }

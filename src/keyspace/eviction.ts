@@ -4,7 +4,7 @@ import { List } from '../memory/list.js';
 import { scramble } from '../memory/random.js';
 import { earliest, following, ownerOf, someTimer } from '../memory/timers.js';
 import type { KeyspaceReader } from './reader.js';
-import { KEY_TIMERS, KEYS, MAIN, WINDOW } from './root.js';
+import { KEY_TIMERS, KEYS, MAIN, TIMED_KEYS, WINDOW } from './root.js';
 import type { Uses } from './uses.js';
 
 const WINDOW_SHARE = 0.2;
@@ -17,6 +17,11 @@ const WARMTH_WEIGHT = 1 / 128;
 const WARMTH_MARGIN = 0.005;
 /** Bounds the pause of one eviction when nearly every key has been used. */
 const MAX_SECOND_CHANCES = 16_384;
+/** A volatile policy passes over this many keys without a TTL, and then draws this many from the keys with one. */
+const MAX_UNTIMED_SKIPS = 16;
+const TIMED_DRAWS = 16;
+/** The keys that `canFree` may walk for each write, on average, when the memory is only wished for. */
+const WALKED_PER_WISH = 64;
 
 /**
  * Chooses the keys to evict.
@@ -120,6 +125,15 @@ export class Eviction {
     return missing <= 0;
   }
 
+  /**
+   * Whether to try `canFree` for memory that a write can do without. Under a volatile policy a no walks every key
+   * with a TTL, and each write would ask again.
+   */
+  isWorthAsking(): boolean {
+    const { settings, random } = this.keyspace;
+    return !settings.eviction.startsWith('volatile') || random.below(this.arena.word(TIMED_KEYS)) < WALKED_PER_WISH;
+  }
+
   private byFrequency(kept: Entry, adaptive: boolean): Entry {
     const { window, main, uses, warmth } = this;
     const keys = window.length + main.length;
@@ -149,17 +163,32 @@ export class Eviction {
   /** CLOCK, the usual stand-in for LRU: the main queue drains into the window, and keys go round in that. */
   private byClock(kept: Entry, timedOnly: boolean): Entry {
     const { arena, uses } = this;
-    for (let chances = 0; ; chances++) {
+    for (let chances = 0, skips = 0; ; chances++) {
       const key = (this.main.first || this.window.first) as Entry;
       const impatient = chances >= MAX_SECOND_CHANCES;
-      if (timedOnly && impatient) return this.soonestTimed(kept);
-      const allowed = key !== kept && (!timedOnly || entryDeadline(arena, key) !== 0);
-      if (allowed && (uses.count(key) === 0 || impatient)) return key;
+      const exempt = timedOnly && entryDeadline(arena, key) === 0;
+      if (exempt && ++skips > MAX_UNTIMED_SKIPS) return this.leastUsedTimed(kept);
+      if (!exempt && key !== kept && (uses.count(key) === 0 || impatient)) return key;
       uses.age(key);
       this.forget(key);
       setFlags(arena, key, flagsOf(arena, key) & ~PROMOTED);
       this.window.append(key);
     }
+  }
+
+  /** The least used of a few keys with a TTL. Only if all of them are in use do they age. */
+  private leastUsedTimed(kept: Entry): Entry {
+    const uses = this.uses;
+    const drawn = new Set<Entry>();
+    let least = NO_ENTRY;
+    for (let draws = 0; draws < TIMED_DRAWS; draws++) {
+      const key = this.timedAtRandom(kept);
+      if (uses.count(key) === 0) return key;
+      if (least === NO_ENTRY || uses.count(key) < uses.count(least)) least = key;
+      drawn.add(key);
+    }
+    for (const key of drawn) uses.age(key);
+    return least;
   }
 
   private atRandom(kept: Entry): Entry {

@@ -17,26 +17,24 @@ import {
   watchAt,
   writeValue,
 } from '../dict/entry.js';
-import { type Dict, FIRST_SIZE } from '../dict/layout.js';
+import { FIRST_SIZE } from '../dict/layout.js';
 import { DictWriter } from '../dict/writer.js';
 import { HASHTABLE, type HashHost, KEEP_DEADLINE, STRING } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
 import { HashWriter } from '../hash/writer.js';
 import { Arena } from '../memory/arena.js';
-import { blockBytes, Heap } from '../memory/heap.js';
+import { blockBytes, Heap, sizeOfBlock } from '../memory/heap.js';
 import { type Deadline, deadlineOf, Timers } from '../memory/timers.js';
 import { Versions } from '../memory/versions.js';
 import { Backlog } from './backlog.js';
 import { fieldsType, keysType } from './dict-types.js';
 import { Eviction } from './eviction.js';
+import { Garbage } from './garbage.js';
 import { type Clock, type KeyedSlices, KeyspaceReader } from './reader.js';
 import { Room } from './room.js';
-import { GARBAGE, HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
+import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
 import { EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
 import { Upkeep } from './upkeep.js';
-
-/** A deleted hash with more fields than this is freed in the background. */
-const FIELDS_FREED_AT_ONCE = 64;
 
 /** The heap bytes that a string key takes. */
 export function stringKeyBytes(timed: boolean, nameLength: number, valueLength: number): number {
@@ -56,6 +54,7 @@ export class Keyspace extends KeyspaceReader implements HashHost {
   readonly versions: Versions;
   readonly timers: Timers;
   readonly backlog: Backlog;
+  readonly garbage: Garbage;
   readonly eviction: Eviction;
   readonly room: Room;
   readonly upkeep: Upkeep;
@@ -73,6 +72,7 @@ export class Keyspace extends KeyspaceReader implements HashHost {
     this.keys = new DictWriter(this.heap, keysType(this, naming), this.settings);
     this.fields = new DictWriter(this.heap, fieldsType(this, naming), this.settings);
     this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
+    this.garbage = new Garbage(this.heap, this.fields);
     this.eviction = new Eviction(arena, this);
     this.room = new Room(this);
     this.upkeep = new Upkeep(this);
@@ -197,17 +197,10 @@ export class Keyspace extends KeyspaceReader implements HashHost {
     this.eviction.forget(key);
     if ((flags & KIND) === HASHTABLE) {
       const dict = dictOf(this.arena, key);
-      this.backlog.file(dict, GARBAGE);
-      if (this.fields.count(dict) <= FIELDS_FREED_AT_ONCE) this.dismantle(dict, FIELDS_FREED_AT_ONCE * 2);
+      this.backlog.file(dict, 0);
+      this.garbage.add(dict, this.bytesOf(key) - sizeOfBlock(this.arena, key));
     }
     this.heap.free(key);
-  }
-
-  /** Frees about `budget` fields of a deleted hash, and the rest of it after the last. */
-  dismantle(dict: Dict, budget: number): void {
-    if (!this.fields.dismantle(dict, budget)) return;
-    this.backlog.file(dict, 0);
-    this.heap.free(dict);
   }
 
   watch(key: Entry, deadline: number): void {

@@ -8,11 +8,16 @@ import { EVICTED_KEYS } from './shard-memory.js';
 const OUT_OF_MEMORY = new Refusal("OOM command not allowed when used memory > 'maxmemory'.");
 
 /**
- * Compaction moves more bytes the fewer are free. So it waits until a multiple of the request is free, up to this
+ * Compaction moves more bytes the fewer are free. So it may wait until a multiple of the request is free, up to this
  * share of the arena, and a shard that cannot free that much counts as full.
  */
 const SLACK_SHARE = 1 / 32;
 const SLACK_PER_BYTE = 64;
+/**
+ * A share of a large arena takes long to free, and is seldom needed. So compaction is first tried with this much
+ * slack, and then with twice as much each time that it gets too little done.
+ */
+const FIRST_SLACK_BYTES = 2 ** 20;
 /** Expired keys, or fields of one hash, that are reclaimed between two looks for room. */
 const RECLAIM_BUDGET = 16;
 
@@ -32,12 +37,12 @@ export class Room {
   /** See `HashHost.reserve`. */
   reserve(bytes: number, key: Entry, wishedBytes: number): Entry {
     if (this.promiseHeld) return key;
-    const { heap, keys } = this.keyspace;
+    const { heap, keys, eviction } = this.keyspace;
     const wished = bytes + wishedBytes + keys.overdueBytes(KEYS);
     this.promisedBytes = bytes;
     if (heap.hasRoom(wished)) return key;
     this.kept = key;
-    if (wished > bytes && this.isPossible(wished, 0)) this.make(wished);
+    if (wished > bytes && eviction.isWorthAsking() && this.isPossible(wished, 0)) this.make(wished);
     else if (this.isPossible(bytes, 0)) this.make(bytes);
     else this.refuse();
     return this.letGo();
@@ -76,30 +81,42 @@ export class Room {
     const mostBytes = heap.capacity - keyspace.tableBytes(KEYS) - keptBytes + freedBytes;
     if (bytes > mostBytes) return false;
     const wanted = bytes <= freedBytes ? bytes : Math.min(mostBytes, this.withSlack(bytes));
-    while (!heap.hasRoom(bytes) && !keyspace.eviction.canFree(wanted - freedBytes - heap.freeBytes, this.kept)) {
+    // Asking the policy may walk its keys, so twice as much is reclaimed before each next time.
+    for (let slices = 1; !heap.hasRoom(bytes); slices *= 2) {
+      if (keyspace.eviction.canFree(wanted - freedBytes - heap.freeBytes - keyspace.garbage.bytes, this.kept)) break;
       if (!this.reclaim()) return false;
+      for (let done = 1; done < slices && !heap.hasRoom(bytes) && this.reclaim(); ) done++;
     }
     return true;
   }
 
   private make(bytes: number): void {
+    const { heap } = this.keyspace;
+    const mostSlack = this.withSlack(bytes) - bytes;
+    for (let slack = Math.min(mostSlack, FIRST_SLACK_BYTES); ; slack = Math.min(mostSlack, slack * 2)) {
+      const isLastTry = !this.free(bytes, bytes + slack) || slack === mostSlack;
+      // Removing keys can start a resize. Its table may take what was only wished for, never what was promised.
+      if (heap.hasRoom(bytes) || heap.freeBytes < bytes) return;
+      if (this.compaction.run(bytes, isLastTry ? Number.POSITIVE_INFINITY : bytes + slack)) return;
+    }
+  }
+
+  /** Frees until `bytes` can be allocated, or `wanted` are free in pieces. False if nothing more can go. */
+  private free(bytes: number, wanted: number): boolean {
     const { keyspace } = this;
     const { heap } = keyspace;
-    const wanted = this.withSlack(bytes);
     while (!heap.hasRoom(bytes) && heap.freeBytes < wanted) {
       if (this.reclaim()) continue;
       const victim = keyspace.eviction.victim(this.kept);
-      if (victim === NO_ENTRY) break;
+      if (victim === NO_ENTRY) return false;
       keyspace.remove(victim);
       keyspace.memory.counters[EVICTED_KEYS]++;
     }
-    // Removing keys can start a resize. Its table may take what was only wished for, never what was promised.
-    if (heap.freeBytes >= bytes) this.compaction.run(bytes);
+    return true;
   }
 
   private reclaim(): boolean {
-    const upkeep = this.keyspace.upkeep;
-    return upkeep.freeGarbage(RECLAIM_BUDGET) || upkeep.expire(RECLAIM_BUDGET);
+    return this.keyspace.garbage.freeSlice(RECLAIM_BUDGET) || this.keyspace.upkeep.expire(RECLAIM_BUDGET);
   }
 
   private withSlack(bytes: number): number {

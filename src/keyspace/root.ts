@@ -22,4 +22,6 @@ export const MAIN = WINDOW + ANCHOR_BYTES;
 /** Lists of dicts with work left. */
 export const REHASHING = MAIN + ANCHOR_BYTES;
 export const DEFERRED = REHASHING + ANCHOR_BYTES;
+/** The tree of deleted hashes, and the bytes that they hold. */
 export const GARBAGE = DEFERRED + ANCHOR_BYTES;
+export const GARBAGE_BYTES = GARBAGE + 4;

@@ -15,15 +15,15 @@ export class Upkeep {
 
   /** Does a few microseconds of each kind of work. False if there was none. */
   step(): boolean {
-    const freed = this.freeGarbage(RECLAIMED_ENTRIES);
+    const freed = this.keyspace.garbage.freeSlice(RECLAIMED_ENTRIES);
     const expired = this.keyspace.settings.activeExpiry && this.expire(RECLAIMED_ENTRIES);
     return this.resize() || freed || expired;
   }
 
   /** Whether there is work that does not wait for a deadline. */
   get pending(): boolean {
-    const { backlog, settings } = this.keyspace;
-    if (backlog.garbage.length > 0 || (backlog.rehashing.length > 0 && settings.activeRehashing)) return true;
+    const { backlog, garbage, settings } = this.keyspace;
+    if (garbage.bytes > 0 || (backlog.rehashing.length > 0 && settings.activeRehashing)) return true;
     return backlog.deferred.length > 0 && settings.resizePolicy === ENABLE;
   }
 
@@ -31,12 +31,6 @@ export class Upkeep {
   nextDeadline(): number {
     if (!this.keyspace.settings.activeExpiry) return Number.POSITIVE_INFINITY;
     return Math.min(this.earliestIn(KEY_TIMERS), this.earliestIn(HASH_TIMERS));
-  }
-
-  freeGarbage(budget: number): boolean {
-    const dict = this.keyspace.backlog.garbage.first as Dict;
-    if (dict !== 0) this.keyspace.dismantle(dict, budget);
-    return dict !== 0;
   }
 
   /** Reclaims about `budget` expired keys or fields. False if nothing is due. */

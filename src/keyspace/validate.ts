@@ -20,7 +20,7 @@ import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
 
 /** Checks the whole structure of a shard, and that every allocated block is reached exactly once. Throws if not. */
 export function validate(keyspace: Keyspace): void {
-  const { arena, heap, keys, fields, backlog, eviction, timers } = keyspace;
+  const { arena, heap, keys, fields, backlog, garbage, eviction, timers } = keyspace;
   const unclaimed = heap.validate();
   const claim = (block: number): void => expect(unclaimed.delete(block), 'a block is free, or is reached twice');
   const claimDict = (dict: Dict): Entry[] => {
@@ -63,7 +63,12 @@ export function validate(keyspace: Keyspace): void {
     expect(arena.word(dict + ENTRY_BYTES) === bytes, "a hash's count of bytes is wrong");
     expect(keyspace.hashes.hashtableWriter.timers.validate(dict + TIMERS).length === timedFields, 'a timer is lost');
   }
-  for (const dict of backlog.garbage.validate()) claimDict(dict as Dict);
+  let garbageBytes = 0;
+  for (const dict of garbage.validate()) {
+    for (const block of [dict, ...fields.tables(dict)].concat(claimDict(dict)))
+      garbageBytes += sizeOfBlock(arena, block);
+  }
+  expect(garbageBytes === garbage.bytes, 'the count of garbage bytes is wrong');
   expect(timed.size + watched.size + window.size + main.size + resizing.size === 0, 'an index holds a removed key');
   expect(unclaimed.size === 0, 'a block has leaked');
 }
