@@ -34,9 +34,15 @@ test('three copies of the library share a named store', async () => {
 });
 
 test.each(['forks', 'threads'])('it works in a vitest test, in the pool of %s', async (pool) => {
-  const { stdout, stderr } = await succeed(project, bin('vitest', 'run', `--pool=${pool}`));
-  expect(stdout).toMatch(/Tests +3 passed \(3\)/);
+  const { stdout, stderr } = await succeed(project, bin('vitest', 'run', `--pool=${pool}`, '--testTimeout=30000'));
+  expect(stdout).toMatch(/Tests +10 passed \(10\)/);
   expect(stderr).toBe('');
+});
+
+test('it works in a jest test, with fake timers', async () => {
+  const { stderr } = await succeed(project, bin('jest', '--testMatch=**/*.jest.cjs', '--testTimeout=30000'));
+  expect(stderr).toMatch(/Tests: +8 passed, 8 total/);
+  expect(stderr).not.toMatch(/did not exit|warning/i);
 });
 
 describe.each([

@@ -13,12 +13,3 @@ test('a named store outlives a reset of the modules', async () => {
   expect(await (await import('shardict')).createStore(options)).toBe(store);
   await store.close();
 });
-
-test('calls settle under fake timers', async ({ onTestFinished }) => {
-  vi.useFakeTimers();
-  onTestFinished(() => vi.useRealTimers());
-  const store = await shardict.createStore({ shards: 1, maxMemory: '16mb' });
-  await store.set('key', 'value', 'EX', 60);
-  expect(await store.get('key')).toBe('value');
-  await store.close();
-});

@@ -1,0 +1,6 @@
+import * as shardict from 'shardict';
+import { expect, test, vi } from 'vitest';
+import defineTests from './fake-timers.cjs';
+
+vi.useFakeTimers();
+defineTests({ test, expect, timers: vi, load: () => shardict });
