@@ -1,40 +1,18 @@
 // Adds to a built dist/ what only an installed package needs: types, a CommonJS copy and the licences of bundled code.
-import { execSync } from 'node:child_process';
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { build } from 'esbuild';
 import { LIBRARY } from './entries.mjs';
+import { extractTypes } from './types.mjs';
 
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 /** One file of types for each entry point, with only what its exports reach: the rest would need our dev packages. */
 function writeTypes() {
-  rmSync('build/types', { recursive: true, force: true });
-  execSync('tsc --noEmit false --declaration --emitDeclarationOnly --rootDir . --outDir build/types', {
-    stdio: 'inherit',
-  });
-  for (const [name, source] of Object.entries(LIBRARY)) {
-    const entry = resolve('build/types', source.replace(/\.ts$/, '.d.ts'));
-    const rolledUp = resolve(`dist/${name}.d.ts`);
-    const compilerOptions = { module: 'NodeNext', lib: ['ESNext'], types: ['node'], skipLibCheck: true };
-    const config = ExtractorConfig.prepare({
-      packageJsonFullPath: resolve('package.json'),
-      configObject: {
-        projectFolder: resolve('.'),
-        mainEntryPointFilePath: entry,
-        newlineKind: 'lf',
-        compiler: { overrideTsconfig: { compilerOptions, files: [entry] } },
-        dtsRollup: { enabled: true, untrimmedFilePath: rolledUp },
-        messages: { compilerMessageReporting: { default: { logLevel: 'error' } } },
-      },
-    });
-    const messageCallback = (message) => {
-      message.handled = message.logLevel === 'info';
-    };
-    if (!Extractor.invoke(config, { messageCallback }).succeeded) throw new Error(`cannot bundle types of ${source}`);
+  extractTypes((name) => ({ dtsRollup: { enabled: true, untrimmedFilePath: resolve(`dist/${name}.d.ts`) } }));
+  for (const name of Object.keys(LIBRARY)) {
     // TypeScript 6 and later load Node's types only on request.
-    const text = `/// <reference types="node" />\n${readFileSync(rolledUp, 'utf8')}`;
+    const text = `/// <reference types="node" />\n${readFileSync(`dist/${name}.d.ts`, 'utf8')}`;
     for (const extension of ['d.ts', 'd.cts']) writeFileSync(`dist/${name}.${extension}`, text);
   }
 }
