@@ -1,7 +1,7 @@
 // One client's socket: when to read, when to run commands, when to write and when to hang up.
 import type { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
-import type { Instance } from './instance.js';
+import type { Instance, OpenConnection } from './instance.js';
 import { Outlet } from './outlet.js';
 import { HttpError, Parser, ProtocolError, UNAUTHENTICATED } from './parser.js';
 import { Replies } from './replies.js';
@@ -25,8 +25,7 @@ export function hangUp(socket: Socket, last: string): void {
   socket.resume().end(last, () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
 }
 
-export class Connection {
-  /** At the output limit, so that its commands wait. */
+export class Connection implements OpenConnection {
   stalled = false;
   private readonly parser = new Parser(UNAUTHENTICATED);
   private readonly replies = new Replies();
@@ -54,7 +53,6 @@ export class Connection {
     socket.on('end', () => this.drain());
   }
 
-  /** Answers the commands that have arrived, then closes. */
   drain(): void {
     this.draining = true;
     this.pump();

@@ -1,4 +1,5 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
+
 import { type AttachedStore, connectionOf } from '../client/client.js';
 import { Transaction } from '../client/transaction.js';
 import type { Command } from '../commands/command.js';
@@ -6,9 +7,8 @@ import type { ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { COMMANDS } from '../commands/table.js';
 import { help } from './commands/help.js';
+import type { Caller, Entry } from './entry.js';
 import type { Queue } from './queue.js';
-import type { Session } from './session.js';
-import type { Entry } from './table.js';
 import { transcode } from './transcode.js';
 import type { Words } from './words.js';
 
@@ -42,7 +42,7 @@ function fill(request: Request, command: Command, words: Words): Request {
 }
 
 /** Runs a command and answers `ticket`: at once for a direct read or a refusal, otherwise when its shard has. */
-export function runStored(session: Session, command: Command, words: Words, ticket: number): void {
+export function runStored(session: Caller, command: Command, words: Words, ticket: number): void {
   let reader: ReplyReader | undefined;
   try {
     const connection = connectionOf(session.instance.store);

@@ -5,16 +5,25 @@ import { connectionCommands } from './commands/connection.js';
 import { infoCommands } from './commands/info.js';
 import { introspectionCommands } from './commands/introspection.js';
 import { transactionCommands } from './commands/transaction.js';
-import type { Connection } from './connection.js';
+import type { ServerState } from './entry.js';
 import { storeEntries } from './gateway.js';
 import type { Settings } from './options.js';
 import { Table } from './table.js';
 
+/** What the server needs from each of its connections. */
+export interface OpenConnection {
+  /** At the output limit, so that its commands wait. */
+  readonly stalled: boolean;
+  /** Answers the commands that have arrived, then closes. */
+  drain(): void;
+  destroy(): void;
+}
+
 /** What the connections of one server share. */
-export class Instance {
+export class Instance implements ServerState {
   readonly table: Table;
   readonly password: Password | undefined;
-  readonly connections = new Set<Connection>();
+  readonly connections = new Set<OpenConnection>();
   readonly runId = randomBytes(20).toString('hex');
   readonly startMs = performance.now();
   readonly counters = {

@@ -2,11 +2,12 @@
 
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
+import type { Callbacks, Caller, Entry } from './entry.js';
 import { runStored } from './gateway.js';
 import type { Instance } from './instance.js';
 import type { Queue } from './queue.js';
 import type { Replies } from './replies.js';
-import { type Entry, findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
+import { findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
 import { transcode } from './transcode.js';
 import type { Words } from './words.js';
 import type { Writer } from './writer.js';
@@ -14,18 +15,12 @@ import type { Writer } from './writer.js';
 const DEBUG_IS_OFF =
   'ERR DEBUG command not allowed. Start the server with --enable-debug-command, or the option enableDebugCommand.';
 
-interface Callbacks {
-  succeed(reader: ReplyReader): void;
-  fail(error: Error): void;
-}
-
-export class Session {
+export class Session implements Caller {
   readonly id: number;
   readonly writer: Writer;
   name = '';
   authenticated = false;
   transaction: Queue<Entry> | undefined = undefined;
-  /** No further command runs, and the connection closes after the replies that it is owed. */
   quitting = false;
   private readonly callbacks: Callbacks[] = [];
   private held: { entry: Entry; words: Words } | undefined = undefined;
@@ -40,7 +35,6 @@ export class Session {
     this.reset();
   }
 
-  /** Goes back to the state of a new connection. */
   reset(): void {
     this.name = '';
     this.authenticated = this.instance.password === undefined;
@@ -96,19 +90,17 @@ export class Session {
     return true;
   }
 
-  /** Says that the reply to `ticket` has just been written. */
   answer(ticket: number): void {
     this.replies.answer(ticket);
     this.afterReply();
   }
 
-  /** Answers `ticket` with an error from the store, whose text is Unicode. */
   fail(ticket: number, { message }: Error): void {
     this.writer.error(Buffer.from(/^[A-Z]+ /.test(message) ? message : `ERR ${message}`).toString('latin1'));
     this.answer(ticket);
   }
 
-  /** What answers `ticket` with the store's reply. Every batch uses the same tickets, so these are made once. */
+  /** Every batch uses the same tickets, so these are made once. */
   callbacksFor(ticket: number): Callbacks {
     while (this.callbacks.length <= ticket) {
       const next = this.callbacks.length;

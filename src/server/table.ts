@@ -1,38 +1,14 @@
 // Every command that the server knows, its own and the store's, found by the bytes of its name.
-import type { Command } from '../commands/command.js';
 import { wrongArity as arityRefusal } from '../commands/errors.js';
-import type { Session } from './session.js';
+import type { Catalog, Entry } from './entry.js';
 import type { Words } from './words.js';
-import type { Writer } from './writer.js';
-
-export interface Entry {
-  /** In lower case. A subcommand's is `client|id`. */
-  name: string;
-  /** Words with the name; a negative number is a minimum. */
-  arity: number;
-  /** Answers here, at once. Without it the command goes to the store. */
-  run?(session: Session, words: Words, reply: Writer): void;
-  /** Takes the place of `run` when the reply comes later; it must call `session.answer(ticket)`. */
-  start?(session: Session, ticket: number): void;
-  stored?: Command;
-  /** Chosen by the second word. */
-  subcommands?: Entry[];
-  /** Waits for the connection's earlier commands, and later ones wait for it. */
-  alone?: boolean;
-  /** Runs before the client has given the password. */
-  beforeAuth?: boolean;
-  /** Runs at once inside MULTI. */
-  unqueued?: boolean;
-  /** Its reply is far longer than its words, so a transaction takes only so many. */
-  verbose?: boolean;
-}
 
 const BUCKETS = 512;
 
 const bucketOf = (length: number, first: number, middle: number, last: number): number =>
   (length * 97 + (first | 0x20) * 31 + (middle | 0x20) * 7 + (last | 0x20)) & (BUCKETS - 1);
 
-export class Table {
+export class Table implements Catalog {
   readonly entries: Entry[];
   private readonly buckets: Entry[][] = Array.from({ length: BUCKETS }, () => []);
 
@@ -56,7 +32,6 @@ export class Table {
     }
   }
 
-  /** The command that word `index` names. */
   find(words: Words, index: number): Entry | undefined {
     const { bytes } = words;
     const start = words.start(index);

@@ -1,6 +1,6 @@
 // Commands about the connection itself.
-import type { Session } from '../session.js';
-import { type Entry, QUOTED_BYTES, wrongArity } from '../table.js';
+import type { Caller, Entry } from '../entry.js';
+import { QUOTED_BYTES, wrongArity } from '../table.js';
 import type { Words } from '../words.js';
 import type { Writer } from '../writer.js';
 import { help } from './help.js';
@@ -27,7 +27,7 @@ function nameProblem(what: string, words: Words, index: number): string | undefi
 }
 
 /** There is one user, `default`. A failure leaves the session as it was. */
-function logIn(session: Session, user: string, guess: Uint8Array): boolean {
+function logIn(session: Caller, user: string, guess: Uint8Array): boolean {
   const accepted = (session.instance.password?.matches(guess) ?? true) && user === 'default';
   session.authenticated ||= accepted;
   return accepted;
@@ -38,7 +38,7 @@ function okUnless(problem: string | undefined, reply: Writer): void {
   else reply.status('OK');
 }
 
-function auth(session: Session, words: Words): string | undefined {
+function auth(session: Caller, words: Words): string | undefined {
   if (words.count > 3) return 'ERR syntax error';
   if (words.count === 2 && !session.instance.password) return NO_PASSWORD_SET;
   const user = words.count === 3 ? words.text(1, QUOTED_BYTES) : 'default';
@@ -46,7 +46,7 @@ function auth(session: Session, words: Words): string | undefined {
 }
 
 /** Applies HELLO's options, all or none. */
-function negotiate(session: Session, words: Words): string | undefined {
+function negotiate(session: Caller, words: Words): string | undefined {
   const protocol = words.count > 1 ? integerAt(words, 1) : session.writer.protocol;
   if (protocol === undefined) return 'ERR Protocol version is not an integer or out of range';
   if (protocol !== 2 && protocol !== 3) return 'NOPROTO unsupported protocol version';
@@ -71,7 +71,7 @@ function negotiate(session: Session, words: Words): string | undefined {
   return undefined;
 }
 
-function greet(session: Session, reply: Writer): void {
+function greet(session: Caller, reply: Writer): void {
   const facts = {
     server: 'redis',
     version: REDIS_VERSION,

@@ -1,4 +1,4 @@
-import type { Entry } from '../table.js';
+import type { Entry } from '../entry.js';
 
 /** The HELP subcommand of `name`, to which the error for an unknown subcommand points. */
 export function help(name: string, forms: string[]): Entry {

@@ -1,8 +1,7 @@
 // INFO. Fields have Redis's names where they have Redis's meaning.
 
 import type { Stats } from '../../stats/stats.js';
-import type { Instance } from '../instance.js';
-import type { Entry } from '../table.js';
+import type { Entry, ServerState } from '../entry.js';
 import type { Words } from '../words.js';
 
 /** The version whose commands and replies these are. Clients choose their features by it. */
@@ -12,7 +11,7 @@ type Fields = Record<string, string | number>;
 
 const human = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(2)}M`;
 
-const SECTIONS: Record<string, (instance: Instance, stats: Stats) => Fields> = {
+const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> = {
   Server: ({ port, runId, startMs }, stats) => ({
     redis_version: REDIS_VERSION,
     server_name: 'shardict',
@@ -71,7 +70,7 @@ const SECTIONS: Record<string, (instance: Instance, stats: Stats) => Fields> = {
     keys > 0 ? { db0: `keys=${keys},expires=${keysWithTtl},avg_ttl=0` } : {},
 };
 
-function describe(instance: Instance, words: Words): string {
+function describe(instance: ServerState, words: Words): string {
   const asked = (name: string): boolean => {
     for (let i = 1; i < words.count; i++) if (words.is(i, name)) return true;
     return false;

@@ -1,8 +1,10 @@
 // COMMAND, from the same records that dispatch uses.
+
 import { Glob } from '../../commands/glob.js';
 import { Refusal } from '../../memory/refusal.js';
+import type { Catalog, Entry } from '../entry.js';
 import { MAX_VERBOSE_WORDS } from '../queue.js';
-import { type Entry, findSubcommand, fitsArity, type Table } from '../table.js';
+import { findSubcommand, fitsArity } from '../table.js';
 import type { Words } from '../words.js';
 import type { Value, Writer } from '../writer.js';
 import { help } from './help.js';
@@ -54,7 +56,7 @@ function telling(name: string, tell: (entries: (Entry | undefined)[]) => Value):
   };
 }
 
-function list(table: Table, words: Words, reply: Writer): void {
+function list(table: Catalog, words: Words, reply: Writer): void {
   const filtered = words.count === 5 && words.is(2, 'filterby') && words.is(3, 'pattern');
   if (!filtered && words.count > 2) {
     reply.error('ERR syntax error');
@@ -72,7 +74,7 @@ function list(table: Table, words: Words, reply: Writer): void {
 
 const toLowerCase = (byte: number): number => (byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte);
 
-function getKeys(table: Table, words: Words, reply: Writer): void {
+function getKeys(table: Catalog, words: Words, reply: Writer): void {
   const command = table.find(words, 2);
   const entry = command?.subcommands && words.count > 3 ? findSubcommand(command, words, 3) : command;
   const [first, last, step] = entry ? keyRange(entry) : [];

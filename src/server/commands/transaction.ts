@@ -1,13 +1,13 @@
 // MULTI, EXEC and DISCARD.
+
 import type { ReplyReader } from '../../commands/reply.js';
+import type { Caller, Entry } from '../entry.js';
 import { runTransaction } from '../gateway.js';
 import { Queue } from '../queue.js';
-import type { Session } from '../session.js';
-import type { Entry } from '../table.js';
 import { transcode } from '../transcode.js';
 
 /** The store runs its commands as one; the server's own run as their replies are put in place among the store's. */
-function exec(session: Session, ticket: number): void {
+function exec(session: Caller, ticket: number): void {
   const { instance, transaction, writer } = session;
   session.transaction = undefined;
   if (!transaction || transaction.doomed) {
