@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startRedis } from '../support/redis.js';
-import type { BackendName } from './backends/backend.js';
+import type { BackendName } from './backends/index.js';
 import { ANSWER_TIMEOUT_SECONDS, type Driven, drive } from './drive.js';
 import type { Options } from './options.js';
 import { SCENARIOS, type ScenarioName } from './scenarios.js';

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { BACKENDS, type BackendName } from './backends/backend.js';
+import { BACKENDS, type BackendName } from './backends/index.js';
 import { SCENARIOS, type ScenarioName } from './scenarios.js';
 
 export const USAGE = `Usage: npm run load -- [flags]

@@ -14,7 +14,7 @@ import {
   textTable,
   times,
 } from '#report';
-import { BACKENDS } from './backends/backend.js';
+import { BACKENDS } from './backends/index.js';
 import type { Result } from './measure.js';
 import type { Options } from './options.js';
 import { SCENARIOS, type ScenarioName } from './scenarios.js';

@@ -1,7 +1,8 @@
 // The service's process. It takes orders from its parent, and ends when the parent is gone.
 import type { AddressInfo } from 'node:net';
 import { buildApp } from './app.js';
-import { BACKENDS, type Backend, type BackendName, type BackendSettings } from './backends/backend.js';
+import type { Backend, BackendSettings } from './backends/backend.js';
+import { BACKENDS, type BackendName } from './backends/index.js';
 import { profileOf, sessionOf, tokenOf } from './database.js';
 
 export interface ServiceSettings extends BackendSettings {

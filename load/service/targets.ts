@@ -1,4 +1,4 @@
-import type { BackendName } from './backends/backend.js';
+import type { BackendName } from './backends/index.js';
 import type { Result } from './measure.js';
 import type { ScenarioName } from './scenarios.js';
 

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { buildApp } from '../../load/service/app.js';
-import { BACKENDS } from '../../load/service/backends/backend.js';
+import { BACKENDS } from '../../load/service/backends/index.js';
 import { sessionOf, tokenOf } from '../../load/service/database.js';
 import { drive } from '../../load/service/drive.js';
 import { parseOptions } from '../../load/service/options.js';

@@ -4,7 +4,7 @@ export const SESSION_SECONDS = 3600;
 export const CSRF_SECONDS = 900;
 
 /** An in-process back end may answer at once. */
-type Answer<Value> = Value | Promise<Value>;
+export type Answer<Value> = Value | Promise<Value>;
 
 /** What the service needs from its cache. Each back end does it in the way that suits it best. */
 export interface Backend {
@@ -31,13 +31,3 @@ export interface BackendSettings {
   folder: string;
   redisPort?: number;
 }
-
-/** Loaded on demand, so that a service's process holds one back end only. */
-export const BACKENDS = {
-  shardict: () => import('./shardict.js'),
-  'lru-cache': () => import('./lru-cache.js'),
-  ioredis: () => import('./ioredis.js'),
-  none: () => import('./none.js'),
-} satisfies Record<string, () => Promise<{ open(settings: BackendSettings): Answer<Backend> }>>;
-
-export type BackendName = keyof typeof BACKENDS;
