@@ -5,14 +5,14 @@ import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 
 /** Runs a script on a new folder that holds `files`. */
-function runOn(script, files) {
+function runOn(script, files, ...flags) {
   const folder = mkdtempSync(join(tmpdir(), 'shardict-check-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   for (const [name, text] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), text);
   }
-  return spawnSync(process.execPath, [`scripts/${script}.mjs`, folder], { encoding: 'utf8' });
+  return spawnSync(process.execPath, [`scripts/${script}.mjs`, ...flags, folder], { encoding: 'utf8' });
 }
 
 describe('the check of layers', () => {
@@ -34,6 +34,42 @@ describe('the check of layers', () => {
     const { status, stderr } = runOn('check-layers', { 'dict/b.ts': `\n${line}` });
     expect(stderr).toMatch(/^dict.b\.ts:2: dict may not import/);
     expect(status).toBe(1);
+  });
+
+  const circle = (line) => ({
+    'dict/a.ts': "import { b } from './b.js';",
+    'dict/b.ts': "import type { D } from './d.js';\nexport type E = D;\nimport { c } from './c.js';",
+    'dict/c.ts': line,
+    'dict/d.ts': '',
+  });
+  const refusal = {
+    status: 1,
+    stderr: `a circle of imports: ${[...'abca'].map((name) => join('dict', `${name}.ts`)).join(' -> ')}\n`,
+  };
+
+  test.each([
+    "import { a } from './a.js';",
+    "import {\n  type A,\n  a,\n} from './a.js';",
+    "import { type A } from './a.js';",
+    "import './a.js';",
+    "export * from './a.js';",
+    "await import('./a.js');",
+  ])('refuses a circle that %j closes', (line) => {
+    expect(runOn('check-layers', circle(line))).toMatchObject(refusal);
+  });
+
+  test.each([
+    "import type { A } from './a.js';",
+    "import type {\n  A,\n} from './a.js';",
+    "import type * as a from './a.js';",
+    "export type { A } from './a.js';",
+  ])('refuses a circle that %j closes only with --types', (line) => {
+    expect(runOn('check-layers', circle(line)).status).toBe(0);
+    expect(runOn('check-layers', circle(line), '--types')).toMatchObject(refusal);
+  });
+
+  test('takes two ways to one file for no circle', () => {
+    expect(runOn('check-layers', circle("import './d.js';"), '--types').status).toBe(0);
   });
 
   test('refuses a folder that it does not know, and an empty tree', () => {
