@@ -8,7 +8,7 @@ import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
 import { Control, OPEN } from '../transport/control.js';
 import type { Decoder } from './decode.js';
-import { InterruptedError, userError } from './errors.js';
+import { closedError, InterruptedError, userError } from './errors.js';
 import { Link, type Reject, type Resolve } from './link.js';
 import { Pump } from './pump.js';
 import { type HandleContents, Slot } from './slot.js';
@@ -240,6 +240,4 @@ export class Connection {
   }
 }
 
-export function closedError(): InterruptedError {
-  return new InterruptedError('CLOSED', 'not-applied');
-}
+export { closedError };

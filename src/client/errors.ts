@@ -33,3 +33,7 @@ export class InterruptedError extends Error {
 export function userError(thrown: unknown): Error {
   return thrown instanceof Refusal ? new ReplyError(thrown.message) : (thrown as Error);
 }
+
+export function closedError(): InterruptedError {
+  return new InterruptedError('CLOSED', 'not-applied');
+}

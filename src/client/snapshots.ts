@@ -11,7 +11,8 @@ import { type Order, type SnapshotSettings, sendOrder } from '../snapshot/orders
 import type { SaveResult } from '../snapshot/service.js';
 import { readSnapshotStats } from '../stats/stats.js';
 import { CLOSED, SAVER } from '../transport/control.js';
-import { type Connection, closedError } from './connection.js';
+import type { Connection } from './connection.js';
+import { closedError } from './errors.js';
 import { FrozenClient, type FrozenStore } from './frozen.js';
 import { checkAgainst } from './options.js';
 import {
