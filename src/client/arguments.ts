@@ -68,6 +68,27 @@ export function toWords(method: Method, args: readonly unknown[]): Word[] {
   return words;
 }
 
+/** A word that no later change to the original reaches. A Buffer stays a Buffer. */
+export function copyWord<T>(word: T): T {
+  // What is too long will be refused, whatever it holds by then.
+  if (!types.isUint8Array(word) || word.length > MAX_VALUE_BYTES) return word;
+  return (Buffer.isBuffer(word) ? Buffer.from(word) : new Uint8Array(word)) as T;
+}
+
+/** Arguments as they are now, for a call that is encoded later. If they are malformed, encoding them throws. */
+export function copyArguments(method: Method, args: unknown[]): unknown[] {
+  if (args.every((arg) => typeof arg !== 'object')) return args;
+  try {
+    return toWords(method, args).map(copyWord);
+  } catch (error) {
+    return Object.defineProperty([], 0, {
+      get() {
+        throw error;
+      },
+    });
+  }
+}
+
 export function wordText(word: Word | undefined): string | undefined {
   return typeof word === 'object' ? Buffer.from(word.subarray(0, 256)).toString() : word;
 }

@@ -1,8 +1,9 @@
 import { CROSS_SLOT } from '../commands/errors.js';
-import type { ReplyReader } from '../commands/reply.js';
+import { ERROR, type ReplyReader } from '../commands/reply.js';
 import { Refusal } from '../memory/refusal.js';
-import { encode } from './arguments.js';
+import { copyArguments, encode } from './arguments.js';
 import { type Connection, closedError } from './connection.js';
+import { textOf } from './decode.js';
 import { ReplyError, userError } from './errors.js';
 import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
 import { Transaction } from './transaction.js';
@@ -35,7 +36,7 @@ export class CommandBatch<Results> implements Dispatcher {
   }
 
   dispatch(method: Method, args: unknown[]): this {
-    this.calls.push({ method, args });
+    this.calls.push({ method, args: copyArguments(method, args) });
     return this;
   }
 
@@ -88,8 +89,13 @@ export function transactionError(thrown: unknown): Error {
   return Object.assign(error, { previousErrors: [userError(thrown)] });
 }
 
+/** Moves to the first of a transaction's replies. Throws if it was refused as a whole. */
+export function openTransaction(reader: ReplyReader): void {
+  if (reader.next() === ERROR) throw new ReplyError(textOf(reader));
+}
+
 export function decodeTransaction(reader: ReplyReader, calls: readonly QueuedCall[]): BatchResults {
-  reader.next();
+  openTransaction(reader);
   return calls.map(({ method }) => {
     const start = reader.at;
     const outcome = attempt(() => method.decode(reader));

@@ -20,6 +20,8 @@ import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
 import type { HandleContents, StoreHandle } from './slot.js';
 import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
+import { requireStack } from './stack.js';
+import { turns } from './turns.js';
 
 /** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
 export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
@@ -117,7 +119,7 @@ export class Client implements Dispatcher {
       const connection = this[CONNECTION]();
       return connection.run(encode(method, args, connection.request), connection.request, method.decode);
     } catch (thrown) {
-      return Promise.reject(userError(thrown));
+      return turns.pace(Promise.reject(userError(thrown)));
     }
   }
 
@@ -167,6 +169,7 @@ export class Client implements Dispatcher {
   }
 
   close(): Promise<void> {
+    requireStack();
     this.#closing ??= this.shutDown(this.#attachment);
     return this.#closing;
   }

@@ -13,9 +13,11 @@ import { Link, type Reject, type Resolve } from './link.js';
 import { Pump } from './pump.js';
 import { type HandleContents, Slot } from './slot.js';
 import { Snapshots } from './snapshots.js';
+import { requireStack } from './stack.js';
+import { turns, UNKNOWN_WORK } from './turns.js';
 
 /** One executor serves every promise, so that a call allocates no closure of its own. */
-let lastResolve: Resolve;
+let lastResolve: Resolve | undefined;
 let lastReject: Reject;
 function capture(resolve: Resolve, reject: Reject): void {
   lastResolve = resolve;
@@ -57,10 +59,12 @@ export class Connection {
   private readonly gauges: ShardGauge[];
   private readonly reply = new Reply();
   private readonly reader = new ReplyReader(this.reply);
-  private readonly blocking = new BlockingCall();
+  /** Absent while in use, and so for good if an overflow of the stack left its reply to come. */
+  private blocking: BlockingCall | undefined = new BlockingCall();
   private disposed = false;
 
   constructor(readonly handle: HandleContents) {
+    requireStack();
     const { buffers } = handle;
     this.control = new Control(buffers);
     if (this.control.state !== OPEN) throw closedError();
@@ -102,8 +106,8 @@ export class Connection {
     resolve: Resolve,
     reject: Reject,
   ): void {
-    this.queue(command, request, shard, decode, resolve, reject);
     this.pump.schedule();
+    this.queue(command, request, shard, decode, resolve, reject);
   }
 
   /**
@@ -123,15 +127,20 @@ export class Connection {
   run<T>(command: Command, request: Request, decode: Decoder<T>): Promise<T> {
     const shard = this.route(command, request);
     const reader = this.readDirectly(command, request, shard);
-    if (reader === undefined) return this.ask(command, request, shard, decode);
-    const value = decode(reader);
-    return this.pump.isTurnDue() ? this.pump.afterTurn(value) : Promise.resolve(value);
+    if (reader !== undefined) {
+      return turns.resolve(decode(reader), command.family === 'scans' ? UNKNOWN_WORK : request.end + this.reply.end);
+    }
+    const outcome = this.ask(command, request, shard, decode);
+    // The pump paces what one shard answers. What is for several, or for the supervisor, may never reach it.
+    return shard < 0 ? turns.pace(outcome) : outcome;
   }
 
   /** Like `send`, with a promise. */
   ask<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): Promise<T> {
+    lastResolve = undefined;
     const promise = new Promise<T>(capture);
-    this.send(command, request, shard, decode, lastResolve, lastReject);
+    // An overflow of the stack in the executor has rejected the promise, and captured nothing.
+    if (lastResolve !== undefined) this.send(command, request, shard, decode, lastResolve, lastReject);
     return promise;
   }
 
@@ -144,10 +153,14 @@ export class Connection {
   /** Like `send`, blocking the thread. */
   askSync<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): T {
     if (shard === SUPERVISOR) return decode(this.snapshots.commandSync(command as Command, request));
-    const call = this.blocking;
+    // Earlier calls are settled on this stack, and must not fail for lack of it.
+    if (!this.pump.isIdle) requireStack();
+    const call = this.blocking ?? new BlockingCall();
+    this.blocking = undefined;
     call.done = false;
     this.queue(command, request, shard, decode, call.resolve, call.reject);
     this.pump.block(call);
+    this.blocking = call;
     const result = call.result;
     call.result = undefined;
     if (call.failed) throw result;
@@ -156,11 +169,14 @@ export class Connection {
 
   /** Resolves once every call sent so far has settled. */
   async drained(): Promise<void> {
+    // Nobody else collects the reply of a blocking call that overflowed the stack.
+    if (!this.pump.isIdle) this.pump.schedule();
     await Promise.all(this.links.map((link) => link.drained()));
   }
 
   /** Blocks until every call sent so far has settled. */
   drainSync(): void {
+    requireStack();
     const pump = this.pump;
     pump.block({
       get done() {
@@ -198,6 +214,7 @@ export class Connection {
   }
 
   private supervise(command: Command, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    requireStack();
     const reply = this.snapshots.command(command, request).then(decode);
     reply.then(resolve as (value: unknown) => void, (thrown) => reject(userError(thrown)));
   }

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { wordText } from './arguments.js';
+import { copyWord, wordText } from './arguments.js';
 import { type Check, checkAgainst } from './options.js';
 import type { Commands, Key } from './signatures.js';
 
@@ -59,13 +59,14 @@ export class Fetcher {
 
   async fetch<T, K extends Key>(
     store: Commands,
-    key: K,
+    givenKey: K,
     loader: Loader<T, K>,
     options: FetchOptions<T> = {},
   ): Promise<T> {
     if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
     checkAgainst(CHECKS, options, 'fetch');
     if (options.staleMs && options.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
+    const key = copyWord(givenKey);
     const load = (): Promise<Stored | undefined> => this.load(store, key, loader, options);
     let stored = (await read(store, key, options)) ?? undefined;
     if (stored === undefined) {
@@ -101,7 +102,7 @@ export class Fetcher {
         // Whoever held the lease before may have stored the value since this caller looked.
         const stored = await read(store, key, options);
         if (stored !== null && !(await isStale(store, key, options))) return stored;
-        if (held) return await write(store, key, await loader(key), options, stored);
+        if (held) return await write(store, key, await loader(copyWord(key)), options, stored);
       } finally {
         if (held) await this.leases.drop(key);
       }

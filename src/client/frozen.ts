@@ -14,6 +14,8 @@ import type { Connection } from './connection.js';
 import { userError } from './errors.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { ReadCommands } from './signatures.js';
+import { requireStack } from './stack.js';
+import { turns } from './turns.js';
 
 /** The store as it was at a fork. Every read command answers as of then, by the clock of then. */
 export interface FrozenStore extends ReadCommands, AsyncDisposable {
@@ -48,7 +50,11 @@ export class FrozenClient implements Dispatcher {
     this.#held = { connection, shards, release };
   }
 
-  async dispatch(method: Method, args: unknown[]): Promise<unknown> {
+  dispatch(method: Method, args: unknown[]): Promise<unknown> {
+    return turns.pace(this.#read(method, args));
+  }
+
+  async #read(method: Method, args: unknown[]): Promise<unknown> {
     try {
       if (!this.#held) throw this.#ending;
       const command = encode(method, args, this.#request);
@@ -61,6 +67,7 @@ export class FrozenClient implements Dispatcher {
   }
 
   release(): Promise<void> {
+    requireStack();
     this.#released ??= (this.#held as Held).release();
     this.#held = undefined;
     return this.#released;
@@ -99,7 +106,9 @@ export class FrozenClient implements Dispatcher {
     try {
       for (const { view } of shards) view.check();
     } catch (ending) {
-      this.#ending = ending as Refusal;
+      // Anything else, such as an overflow of the stack, says nothing about the fork.
+      if (!(ending instanceof Refusal)) throw ending;
+      this.#ending = ending;
       void this.release();
       throw ending;
     }

@@ -11,11 +11,13 @@ import type { RingReader, RingWriter } from '../transport/ring.js';
 import type { Decoder } from './decode.js';
 import { DirectReader } from './direct.js';
 import { InterruptedError } from './errors.js';
+import { requireStack } from './stack.js';
+import { turns } from './turns.js';
 
 /** What one thread may have waiting for room in one shard's ring. */
 const MAX_QUEUED_BYTES = 512 * 2 ** 20;
-/** Requests are published this often within a tick, so the shard works on them meanwhile. */
-const PUBLISH_REQUESTS = 16;
+/** A dozing worker is woken this often within a tick, so that it works on the requests meanwhile. */
+const WAKE_REQUESTS = 16;
 const GATHERED_REQUESTS = 128;
 const ORDER_SLOTS = 4096;
 /** A pending call is a decoder, a resolver and a rejecter, in four slots of one array. */
@@ -24,7 +26,12 @@ const CALL_SLOTS = 4;
 export type Resolve = (value: never) => void;
 export type Reject = (error: Error) => void;
 
-/** One thread's line to one shard: its rings, the calls that await replies, and its direct reader. */
+/**
+ * One thread's line to one shard: its rings, the calls that await replies, and its direct reader.
+ *
+ * Replies find their calls by counting, and any function call may overflow the stack. So no function is called between
+ * a change to a ring and the matching change to the count.
+ */
 export class Link {
   readonly direct: DirectReader;
   /** Calls that were sent and have no reply yet. */
@@ -38,8 +45,10 @@ export class Link {
   private calls: unknown[] = new Array(64 * CALL_SLOTS).fill(undefined);
   /** Calls are numbered from 1, wrapping at 32 bits. This many have been answered. */
   private answered = 0;
-  private unpublished = 0;
+  private unrung = 0;
   private owesRing = false;
+  /** Whether `frame` holds a whole reply that no call has been settled with yet. */
+  private holdsReply = false;
   /** The number of the last call on the keys of each hash, and of the last that may touch any key. */
   private readonly lastOnKey = new Int32Array(ORDER_SLOTS);
   private lastOnAnyKey = 0;
@@ -64,17 +73,24 @@ export class Link {
     return this.isPending(this.lastOnKey[keyHash & (ORDER_SLOTS - 1)]) || this.isPending(this.lastOnAnyKey);
   }
 
-  /** Queues a sealed request. `oneKey` says that it touches only the key of its hash. Throws a Refusal. */
+  /**
+   * Queues a sealed request, and publishes it: the thread may block next. `oneKey` says that it touches only the key
+   * of its hash. If this throws, a Refusal for example, nothing was queued.
+   */
   send(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
     this.append(request, oneKey, decode, resolve, reject);
-    if (++this.unpublished >= PUBLISH_REQUESTS) this.publish();
-    else if (this.pending === 1) this.offer();
+    try {
+      if (++this.unrung >= WAKE_REQUESTS) this.publish();
+      else this.show(true);
+    } catch {
+      // The stack is full. The request is queued all the same, and goes with the next `exchange`.
+    }
   }
 
   /** Like `send`, but the shard is woken only for a large batch, or by the next `exchange`. */
   gather(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
     this.append(request, oneKey, decode, resolve, reject);
-    if (++this.unpublished >= GATHERED_REQUESTS) this.publish();
+    if (++this.unrung >= GATHERED_REQUESTS) this.publish();
   }
 
   private append(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
@@ -83,22 +99,23 @@ export class Link {
     }
     // A worker died after its last reply to this thread. That is no reason to fail a call made to its successor.
     if (this.pending === 0 && this.channel.seemsBroken && this.isBroken) this.abandon('SHARDDOWN');
-    this.requests.write(request, request.end);
     if (this.pending * CALL_SLOTS === this.calls.length) this.growCalls();
-    const number = (this.answered + ++this.pending) | 0;
+    const number = (this.answered + this.pending + 1) | 0;
     const calls = this.calls;
     const at = Math.imul(number, CALL_SLOTS) & (calls.length - 1);
+    const keyHash = request.keyHash;
+    this.requests.write(request, request.end);
+    this.pending++;
     calls[at] = decode;
     calls[at + 1] = resolve;
     calls[at + 2] = reject;
-    if (oneKey) this.lastOnKey[request.keyHash & (ORDER_SLOTS - 1)] = number;
+    if (oneKey) this.lastOnKey[keyHash & (ORDER_SLOTS - 1)] = number;
     else this.lastOnAnyKey = number;
   }
 
   publish(): void {
-    this.unpublished = 0;
-    if (this.requests.publish() || this.owesRing) this.bell.ring();
-    this.owesRing = false;
+    this.unrung = 0;
+    this.show(false);
   }
 
   /**
@@ -106,30 +123,43 @@ export class Link {
    * than a few commands do, so a server pays that once for all the requests of a turn. True if it was left asleep.
    */
   offer(): boolean {
-    this.unpublished = 0;
-    if (!this.requests.publish() && !this.owesRing) return false;
-    this.owesRing = this.pending < GATHERED_REQUESTS && this.bell.isDozing;
-    if (!this.owesRing) this.bell.ring();
+    this.unrung = 0;
+    this.show(this.pending < GATHERED_REQUESTS);
     return this.owesRing;
+  }
+
+  private show(letDoze: boolean): void {
+    if (this.requests.publish()) this.owesRing = true;
+    if (!this.owesRing) return;
+    if (letDoze) this.owesRing = !this.bell.ringUnlessDozing();
+    else {
+      this.bell.ring();
+      this.owesRing = false;
+    }
   }
 
   /** Whether `exchange` would get anywhere. */
   ready(): boolean {
-    return this.replies.poll() || this.requests.canAdvance;
+    return this.holdsReply || this.replies.poll() || this.requests.canAdvance;
   }
 
   /** Sends what is queued, and settles the calls whose replies have come. Returns how many. */
   exchange(): number {
     this.publish();
     const { replies, frame, reader } = this;
-    if (!replies.poll()) return 0;
+    if (!replies.poll() && !this.holdsReply) return 0;
     let settled = 0;
-    for (; replies.take(frame); settled++) {
+    for (; this.holdsReply || replies.take(frame); settled++) {
+      this.holdsReply = true;
+      turns.spend(frame.end);
       reader.at = 4;
       this.settle(undefined);
     }
     if (!replies.isInsideFrame) frame.clear();
-    if (replies.owesRoom && replies.release()) this.bell.ring();
+    if (replies.owesRoom && replies.release()) {
+      this.owesRing = true;
+      this.show(false);
+    }
     return settled;
   }
 
@@ -155,6 +185,7 @@ export class Link {
 
   /** Settles every call, by its reply if that was published, and starts the rings afresh. */
   abandon(code: InterruptedError['code']): void {
+    requireStack();
     this.exchange();
     const started = this.channel.started;
     while (this.pending > 0) {
@@ -176,9 +207,10 @@ export class Link {
   /** Settles the oldest call, with the reply that the reader is at or with a failure. */
   private settle(failure: Error | undefined): void {
     const calls = this.calls;
+    const at = Math.imul(this.answered + 1, CALL_SLOTS) & (calls.length - 1);
     this.answered = (this.answered + 1) | 0;
     this.pending--;
-    const at = Math.imul(this.answered, CALL_SLOTS) & (calls.length - 1);
+    this.holdsReply = false;
     const decode = calls[at] as Decoder<never>;
     const resolve = calls[at + 1] as Resolve;
     const reject = calls[at + 2] as Reject;

@@ -4,13 +4,12 @@ import { CLOSED, type Control } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import { Patience } from '../transport/patience.js';
 import type { Link } from './link.js';
+import { turns } from './turns.js';
 
 /** A wait that ends within this many polls, some microseconds, was cheaper than sleeping would have been. */
 const QUICK_POLLS = 1500;
 /** Long enough to outlast the waking of a shard's worker. */
 const SPIN_POLLS = 12_000;
-/** A chain of awaited calls lets the event loop turn this often, so that timers and sockets are not starved. */
-const CALLS_PER_TURN = 1024;
 const WATCH_MS = 1000;
 /** After this many waits with no heartbeat the supervisor is gone: the thread that created the store has ended. */
 const MAX_SILENT_WAITS = 10;
@@ -25,7 +24,6 @@ const [later, every, cancel] = [setImmediate, setInterval, clearInterval];
  */
 export class Pump {
   private readonly patience = new Patience(QUICK_POLLS, SPIN_POLLS);
-  private callsThisTurn = 0;
   private tickScheduled = false;
   private turnScheduled = false;
   private asleep = false;
@@ -45,21 +43,12 @@ export class Pump {
     return true;
   }
 
-  /** Call after a send. */
+  /** Call with every send. */
   schedule(): void {
     if (this.tickScheduled) return;
-    this.tickScheduled = true;
+    // In this order, in case the stack overflows.
     resolved.then(this.onTick);
-  }
-
-  /** Counts a call that was answered at once. True if its promise should wait for the event loop to turn. */
-  isTurnDue(): boolean {
-    return ++this.callsThisTurn > CALLS_PER_TURN * 4;
-  }
-
-  afterTurn<T>(value: T): Promise<T> {
-    this.callsThisTurn = 0;
-    return new Promise((resolve) => later(resolve, value));
+    this.tickScheduled = true;
   }
 
   /** Blocks the thread until `call.done`, settling earlier calls on the way. */
@@ -86,12 +75,11 @@ export class Pump {
 
   private readonly onTick = (): void => {
     this.tickScheduled = false;
-    if (this.offer() || this.callsThisTurn >= CALLS_PER_TURN) {
+    if (this.offer() || turns.isDue) {
       this.scheduleTurn();
       return;
     }
     const settled = this.collect();
-    this.callsThisTurn += settled;
     if (this.releaseIfIdle()) return;
     // The code that awaited the settled calls runs first, and may send more.
     if (settled > 0) this.schedule();
@@ -100,7 +88,6 @@ export class Pump {
 
   private readonly onTurn = (): void => {
     this.turnScheduled = false;
-    this.callsThisTurn = 0;
     // Also here, because a thread that another shard keeps busy never gets as far as a sleep.
     const settled = this.collect() + this.recover();
     if (this.releaseIfIdle()) return;
@@ -110,7 +97,7 @@ export class Pump {
 
   private readonly onWake = (): void => {
     this.asleep = false;
-    this.callsThisTurn = this.exchange();
+    this.exchange();
     if (!this.releaseIfIdle()) this.schedule();
   };
 

@@ -10,7 +10,7 @@ import type { LoadResult } from '../snapshot/load.js';
 import { type Order, type SnapshotSettings, sendOrder } from '../snapshot/orders.js';
 import type { SaveResult } from '../snapshot/service.js';
 import { readSnapshotStats } from '../stats/stats.js';
-import { CLOSED, SAVER } from '../transport/control.js';
+import { CLOSED, SAVER, STOPPING } from '../transport/control.js';
 import type { Connection } from './connection.js';
 import { closedError } from './errors.js';
 import { FrozenClient, type FrozenStore } from './frozen.js';
@@ -26,6 +26,7 @@ import {
   SAVE_CHECKS,
   type SaveOptions,
 } from './snapshot-options.js';
+import { requireStack } from './stack.js';
 
 const WATCH_MS = 1000;
 const SYNTAX_ERROR = new Refusal('ERR syntax error');
@@ -56,12 +57,15 @@ export class Snapshots {
     checkAgainst(FORK_CHECKS, options, 'fork');
     const { connection, lock, token } = this;
     await Promise.all([connection.drained(), this.settled()]);
-    for (; ; await sleep(1)) {
-      this.checkOpen();
-      if (lock.tryTake(token)) break;
-    }
-    const cut = await lock.raise(forkRules(options, this.settings.fork));
-    return new FrozenClient(connection, cut, () => lock.release(token)) as unknown as FrozenStore;
+    const cut = await this.watched(async () => {
+      for (; ; await sleep(1)) {
+        this.checkOpen();
+        if (lock.tryTake(token)) return lock.raise(forkRules(options, this.settings.fork));
+      }
+    });
+    // The wait also ends when the shards do, and then there is no cut.
+    if (connection.control.state >= STOPPING) throw closedError();
+    return new FrozenClient(connection, cut, () => this.release()) as unknown as FrozenStore;
   }
 
   async save(path: string | URL, options: SaveOptions = {}): Promise<SaveResult> {
@@ -106,7 +110,21 @@ export class Snapshots {
   /** Waits for this thread's jobs, and ends its fork. */
   async close(): Promise<void> {
     await this.settled();
-    await this.lock.release(this.token);
+    await this.release();
+  }
+
+  private release(): Promise<void> {
+    return this.watched(() => this.lock.release(this.token));
+  }
+
+  /** Runs a wait that ends when the store closes, and meanwhile closes the store if its supervisor has gone. */
+  private async watched<T>(wait: () => Promise<T>): Promise<T> {
+    const watch = setInterval(this.checkSupervisor, WATCH_MS);
+    try {
+      return await wait();
+    } finally {
+      clearInterval(watch);
+    }
   }
 
   private async request<Result>(order: Order, options: JobOptions): Promise<Result> {
@@ -117,6 +135,7 @@ export class Snapshots {
   }
 
   private place(order: Order, options: JobOptions): Promise<Outcome> {
+    requireStack();
     const outcome = this.follow(order, options).finally(() => this.pending.delete(outcome));
     this.pending.add(outcome);
     return outcome;

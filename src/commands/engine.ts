@@ -2,8 +2,10 @@ import { Keyspace } from '../keyspace/keyspace.js';
 import type { Clock, KeyspaceReader } from '../keyspace/reader.js';
 import { BUSY, COMMANDS as COMMAND_COUNT, HITS, MISSES, type ShardMemory } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
+import { TOO_LARGE } from '../memory/scratch.js';
 import type { Host } from './command.js';
 import { ARRAY, type Reply } from './reply.js';
+import { ReplySizer } from './reply-size.js';
 import { Request, TRANSACTION } from './request.js';
 import { COMMANDS } from './table.js';
 
@@ -23,6 +25,7 @@ export function runCommand(keyspace: KeyspaceReader, request: Request, reply: Re
 export class Engine {
   readonly keyspace: Keyspace;
   private readonly counters: Float64Array;
+  private readonly sizer: ReplySizer;
   private readonly member = new Request();
 
   constructor(
@@ -32,6 +35,7 @@ export class Engine {
     randomSeed?: number,
   ) {
     this.keyspace = new Keyspace(memory, clock, randomSeed);
+    this.sizer = new ReplySizer(this.keyspace);
     this.counters = memory.counters;
     // The last owner died halfway through a change, and no part of the arena can be trusted.
     if (this.counters[BUSY] === 1) this.keyspace.flush();
@@ -46,7 +50,9 @@ export class Engine {
     this.lockKeys(request);
     this.host.keysLocked?.();
     this.enter();
-    if (request.commandId === TRANSACTION) {
+    if (!this.sizer.allows(request)) {
+      reply.error(TOO_LARGE.message);
+    } else if (request.commandId === TRANSACTION) {
       reply.aggregate(ARRAY, request.count);
       for (let i = 0; i < request.count; i++) {
         this.member.load(request, request.start(i));

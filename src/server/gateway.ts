@@ -1,5 +1,6 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
 
+import { openTransaction } from '../client/batch.js';
 import { type AttachedStore, connectionOf } from '../client/client.js';
 import { Transaction } from '../client/transaction.js';
 import type { Command } from '../commands/command.js';
@@ -79,7 +80,7 @@ export function runTransaction(
       if (stored) transaction.add(stored, fill(connection.request, stored, words));
     });
     const decode = (reader: ReplyReader): void => {
-      reader.next();
+      openTransaction(reader);
       succeed(reader);
     };
     connection.send(undefined, transaction.request, transaction.shard, decode, ignore, fail);

@@ -23,9 +23,11 @@ export class Doorbell {
     return true;
   }
 
-  /** Ask after publishing. If so, the ring may be put off: at worst the sleeper finds the work when its doze ends. */
-  get isDozing(): boolean {
-    return Atomics.load(this.words, this.index) === DOZING;
+  /** Like `ring`, but false if it was put off: at worst the sleeper then finds the work when its doze ends. */
+  ringUnlessDozing(): boolean {
+    const state = Atomics.load(this.words, this.index);
+    if (state === ASLEEP) this.wake();
+    return state !== DOZING;
   }
 
   /** Wakes the sleeper whatever the word says: a ringer that died may have cleared it and woken no one. */

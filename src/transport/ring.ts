@@ -10,7 +10,8 @@ import { Scratch } from '../memory/scratch.js';
  * └──────────────────────────┴─────────────────────────┴──────────┘
  *
  * Each end copies with plain accesses and then publishes its position with an atomic store, so a thread that dies
- * halfway through a frame has published none of what it was copying.
+ * halfway through a frame has published none of what it was copying. And each moves its position only after its last
+ * function call, so a stack overflow leaves a step either whole or not begun.
  */
 const WRITTEN = 0;
 const TAKEN = 32;
@@ -69,15 +70,18 @@ export class RingWriter extends RingEnd {
   write(from: Region, length: number): void {
     const copied = this.backlog.end === 0 ? this.copyIn(from, 0, length) : 0;
     if (copied < length) this.holdBack(from, copied, length - copied);
+    this.position = (this.position + copied) | 0;
   }
 
   /** Moves what it can of the backlog to the ring, and shows the reader all that is there. False if nothing is new. */
   publish(): boolean {
     if (this.backlog.end !== 0) {
-      this.backlogStart += this.copyIn(this.backlog, this.backlogStart, this.backlogBytes);
-      if (this.backlogBytes === 0) {
+      const copied = this.copyIn(this.backlog, this.backlogStart, this.backlogBytes);
+      this.position = (this.position + copied) | 0;
+      this.backlogStart += copied;
+      if (this.backlogStart === this.backlog.end) {
+        this.backlogStart = this.backlog.end = 0;
         this.backlog.clear();
-        this.backlogStart = 0;
       }
     }
     return this.publishAt(WRITTEN);
@@ -88,6 +92,7 @@ export class RingWriter extends RingEnd {
     return this.backlog.end !== 0 && ((this.position - Atomics.load(this.words, TAKEN)) | 0) < CAPACITY;
   }
 
+  /** Copies as much as fits to the position, and returns how much. */
   private copyIn(from: Region, start: number, wanted: number): number {
     if (CAPACITY - ((this.position - this.taken) | 0) < wanted) this.taken = Atomics.load(this.words, TAKEN);
     const length = Math.min(wanted, CAPACITY - ((this.position - this.taken) | 0));
@@ -95,7 +100,6 @@ export class RingWriter extends RingEnd {
     const first = Math.min(length, CAPACITY - at);
     copyWords(from, start, this, DATA + at, first);
     if (first < length) copyWords(from, start + first, this, DATA, length - first);
-    this.position = (this.position + length) | 0;
     return length;
   }
 
@@ -139,18 +143,19 @@ export class RingReader extends RingEnd {
     const available = (this.written - this.position) | 0;
     if (available === 0) return false;
     const at = this.position & (CAPACITY - 1);
-    if (this.missing === 0) {
-      this.missing = this.words[(DATA + at) >> 2];
+    let missing = this.missing;
+    if (missing === 0) {
+      missing = this.words[(DATA + at) >> 2];
       frame.clear();
-      frame.ensure(this.missing);
+      frame.ensure(missing);
     }
-    const length = Math.min(this.missing, available);
+    const length = Math.min(missing, available);
     const first = Math.min(length, CAPACITY - at);
     copyWords(this, DATA + at, frame, frame.end, first);
     if (first < length) copyWords(this, DATA, frame, frame.end + first, length - first);
     frame.end += length;
     this.position = (this.position + length) | 0;
-    this.missing -= length;
+    this.missing = missing - length;
     return this.missing === 0;
   }
 

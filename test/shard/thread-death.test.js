@@ -121,3 +121,22 @@ test('when the thread that created a store dies, calls from other threads fail a
   expect(await Promise.all(calls)).toEqual(Array(2).fill({ code: 'CLOSED', outcome: 'not-applied' }));
   await store.close();
 });
+
+test('when the thread that created a store dies, waits for a fork, its release and close() end', async () => {
+  const closed = { code: 'CLOSED', outcome: 'not-applied' };
+  const outcomes = ['fork', 'release', 'close'].map(async (key) => {
+    const creator = startThread({ handle: () => undefined }, 'create');
+    const handle = await creator.message();
+    const { gate, open } = createGate();
+    const orphan = startThread({ handle: () => handle }, 'orphan', { key, gate });
+    await orphan.message();
+    await creator.worker.terminate();
+    open();
+    return orphan.message();
+  });
+  expect(await Promise.all(outcomes)).toEqual([
+    [closed, closed],
+    ['resolved', closed],
+    ['resolved', closed],
+  ]);
+});

@@ -64,6 +64,17 @@ const roles = {
     await store.incr(key);
   },
 
+  /** Holds a fork, or waits for one, while the test ends the store's creator. */
+  async orphan() {
+    const store = attach(handle);
+    const held = key === 'fork' ? undefined : await store.fork();
+    post('ready');
+    Atomics.wait(gate, 0, 0);
+    const waits = { fork: () => store.fork(), close: () => store.close(), release: () => held.release() };
+    const outcome = await waits[key]().then(() => 'resolved', failureOf);
+    post([outcome, await store.get('k').catch(failureOf)]);
+  },
+
   async create() {
     post((await createStore({ shards: 1, maxMemory: '1mb' })).handle());
     setInterval(() => {}, 1000);

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers';
 import type { AttachedStore } from '../../../client/client.js';
 import type { Method } from '../../../client/methods.js';
 import type { Key } from '../../../client/signatures.js';
+import { turns } from '../../../client/turns.js';
 import type { Command } from '../../../commands/command.js';
 import { ARRAY, Reply, ReplyReader } from '../../../commands/reply.js';
 import type { Request } from '../../../commands/request.js';
@@ -79,7 +80,7 @@ export class NearCache {
     const reader = command.keys === 'first' ? this.find(command, request, 0) : this.findEach(command, request);
     if (reader === undefined) return undefined;
     const value = method.decode(reader);
-    if (++this.hitsThisTurn < HITS_PER_TURN) return Promise.resolve(value);
+    if (++this.hitsThisTurn < HITS_PER_TURN) return turns.resolve(value, request.end + reader.at);
     this.hitsThisTurn = 0;
     return new Promise((resolve) => later(resolve, value));
   }
