@@ -10,15 +10,34 @@ import {
   valueAt,
 } from '../dict/entry.js';
 import { type Dict, SALT } from '../dict/layout.js';
+import type { DictWriter } from '../dict/writer.js';
 import { HASHTABLE, kindOf } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
+import type { HashtableWriter } from '../hash/hashtable-writer.js';
+import type { Arena } from '../memory/arena.js';
 import { expect } from '../memory/expect.js';
-import { sizeOfBlock } from '../memory/heap.js';
+import { type Heap, sizeOfBlock } from '../memory/heap.js';
 import { Slices } from '../memory/slices.js';
-import type { Keyspace } from './keyspace.js';
+import type { Versions } from '../memory/versions.js';
+import type { Backlog } from './backlog.js';
+import type { Garbage } from './garbage.js';
 import { KEYS } from './root.js';
 
 type Mender = (to: number) => void;
+
+/** What compaction needs of a keyspace: whatever points to a block. */
+export interface CompactionHost {
+  readonly arena: Arena;
+  readonly heap: Heap;
+  readonly versions: Pick<Versions, 'lock' | 'lockEverything'>;
+  readonly keys: Pick<DictWriter, 'forEachNear' | 'smallestSize' | 'tables' | 'tableMoved'>;
+  readonly fields: Pick<DictWriter, 'naming' | 'links' | 'moved' | 'tables' | 'tableMoved'>;
+  readonly fieldTimers: Pick<HashtableWriter, 'schedule'>;
+  readonly backlog: Pick<Backlog, 'moved'>;
+  readonly garbage: Pick<Garbage, 'find' | 'freeField' | 'detach'>;
+  /** Readies a key for a move. */
+  detach(key: Entry): Mender;
+}
 
 /**
  * Joins scattered free space into one piece by moving the blocks in between. Every block can move, because each
@@ -28,11 +47,11 @@ type Mender = (to: number) => void;
 export class Compaction {
   private readonly name = new Slices();
 
-  constructor(private readonly keyspace: Keyspace) {}
+  constructor(private readonly host: CompactionHost) {}
 
   /** Moves blocks until `bytes` can be allocated. That many must be free. False if `budgetBytes` were moved first. */
   run(bytes: number, budgetBytes: number): boolean {
-    const { arena, heap } = this.keyspace;
+    const { arena, heap } = this.host;
     let hole = heap.largeHole();
     for (let left = budgetBytes; !heap.hasRoom(bytes); ) {
       if (left <= 0) return false;
@@ -47,16 +66,16 @@ export class Compaction {
 
   /** Gets the block after a hole out of the way, with readers kept off it. Returns the hole as it is then. */
   private widen(hole: number): number {
-    const { arena, heap } = this.keyspace;
+    const { arena, heap } = this.host;
     const block = heap.after(hole);
     if (heap.isTagged(block)) return heap.widen(hole, this.detachPartOfDict(block));
     const entry = block as Entry;
     if ((flagsOf(arena, entry) & QUEUED) === 0) return this.widenOverField(hole, entry);
-    return heap.widen(hole, this.keyspace.detach(entry));
+    return heap.widen(hole, this.host.detach(entry));
   }
 
   private detachPartOfDict(block: number): Mender {
-    const { arena, keys, fields, backlog, garbage, versions } = this.keyspace;
+    const { arena, keys, fields, backlog, garbage, versions } = this.host;
     if (keys.tables(KEYS).includes(block)) {
       versions.lockEverything(keys.smallestSize(KEYS));
       return (to) => keys.tableMoved(KEYS, block, to);
@@ -73,7 +92,7 @@ export class Compaction {
 
   /** A field of a deleted hash is freed instead of moved. */
   private widenOverField(hole: number, field: Entry): number {
-    const { arena, heap, fields, garbage, hashes } = this.keyspace;
+    const { arena, heap, fields, garbage, fieldTimers } = this.host;
     const hash = hashOf(arena, field);
     this.name.clear();
     this.name.addStored(arena, nameAt(arena, field), nameLength(arena, field));
@@ -81,16 +100,16 @@ export class Compaction {
     const { dict, key } = this.ownerOf(keyHash, (candidate) => fields.links(candidate, hash, field));
     if (key === NO_ENTRY) return garbage.freeField(dict, field);
     const deadline = entryDeadline(arena, field);
-    if (deadline !== 0) hashes.hashtableWriter.schedule(dict, field, 0);
+    if (deadline !== 0) fieldTimers.schedule(dict, field, 0);
     return heap.widen(hole, (to) => {
       fields.moved(dict, field, to as Entry);
-      if (deadline !== 0) hashes.hashtableWriter.schedule(dict, to as Entry, deadline);
+      if (deadline !== 0) fieldTimers.schedule(dict, to as Entry, deadline);
     });
   }
 
   /** Finds and locks the hash that owns a block. The key is none if the hash was deleted and is not yet freed. */
   private ownerOf(keyHash: number, owns: (dict: Dict) => boolean): { dict: Dict; key: Entry } {
-    const { arena, keys, garbage, versions } = this.keyspace;
+    const { arena, keys, garbage, versions } = this.host;
     let key = NO_ENTRY;
     keys.forEachNear(KEYS, keyHash, (candidate) => {
       if (hashOf(arena, candidate) !== keyHash || kindOf(arena, candidate) !== HASHTABLE) return;

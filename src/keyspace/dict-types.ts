@@ -1,35 +1,53 @@
+import type { Entry } from '../dict/entry.js';
 import { type Dict, SALT } from '../dict/layout.js';
 import type { DictType, Naming } from '../dict/type.js';
-import type { Keyspace } from './keyspace.js';
+import type { HashtableWriter } from '../hash/hashtable-writer.js';
+import type { Heap } from '../memory/heap.js';
+import type { Versions } from '../memory/versions.js';
+import type { View } from '../memory/view.js';
+import type { Backlog } from './backlog.js';
+import type { Room } from './room.js';
 import { DEFERRED, REHASHING } from './root.js';
 
+/** What a dict's hooks need of a keyspace. They look only when called, since some of these are made after the dicts. */
+export interface DictHost {
+  readonly view: View;
+  readonly heap: Pick<Heap, 'hasRoom'>;
+  readonly versions: Pick<Versions, 'lock' | 'lockEverything'>;
+  readonly backlog: Pick<Backlog, 'file'>;
+  readonly room: Pick<Room, 'promisedBytes'>;
+  readonly hashes: { readonly hashtableWriter: Pick<HashtableWriter, 'release'> };
+  /** Frees a key that has left the dict. */
+  release(key: Entry): void;
+}
+
 /** What the keyspace's dict and the dicts of large hashes have in common. */
-function commonHooks(keyspace: Keyspace, naming: Naming): Omit<DictType, 'release' | 'relinking' | 'swapping'> {
+function commonHooks(host: DictHost, naming: Naming): Omit<DictType, 'release' | 'relinking' | 'swapping'> {
   return {
     naming,
-    resizeAllowed: (bytes) => keyspace.heap.hasRoom(bytes + keyspace.room.promisedBytes),
-    rehashStarted: (dict) => keyspace.backlog.file(dict, REHASHING),
-    rehashCompleted: (dict) => keyspace.backlog.file(dict, 0),
-    resizeDeferred: (dict) => keyspace.backlog.file(dict, DEFERRED),
+    resizeAllowed: (bytes) => host.heap.hasRoom(bytes + host.room.promisedBytes),
+    rehashStarted: (dict) => host.backlog.file(dict, REHASHING),
+    rehashCompleted: (dict) => host.backlog.file(dict, 0),
+    resizeDeferred: (dict) => host.backlog.file(dict, DEFERRED),
   };
 }
 
 /** Relinking a chain of keys sends away the readers of that chain, and swapping a table sends away all. */
-export function keysType(keyspace: Keyspace, naming: Naming): DictType {
+export function keysType(host: DictHost, naming: Naming): DictType {
   return {
-    ...commonHooks(keyspace, naming),
-    release: (_dict, key) => keyspace.release(key),
-    relinking: (_dict, hash) => keyspace.versions.lock(hash),
-    swapping: (_dict, smallestSize) => keyspace.versions.lockEverything(smallestSize),
+    ...commonHooks(host, naming),
+    release: (_dict, key) => host.release(key),
+    relinking: (_dict, hash) => host.versions.lock(hash),
+    swapping: (_dict, smallestSize) => host.versions.lockEverything(smallestSize),
   };
 }
 
 /** Any change inside a hash sends away the readers of its key. */
-export function fieldsType(keyspace: Keyspace, naming: Naming): DictType {
-  const lockKey = (dict: Dict): void => keyspace.versions.lock(keyspace.arena.word(dict + SALT));
+export function fieldsType(host: DictHost, naming: Naming): DictType {
+  const lockKey = (dict: Dict): void => host.versions.lock(host.view.word(dict + SALT));
   return {
-    ...commonHooks(keyspace, naming),
-    release: (dict, field) => keyspace.hashes.hashtableWriter.release(dict, field),
+    ...commonHooks(host, naming),
+    release: (dict, field) => host.hashes.hashtableWriter.release(dict, field),
     relinking: lockKey,
     swapping: lockKey,
   };

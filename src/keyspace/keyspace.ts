@@ -27,13 +27,14 @@ import { blockBytes, Heap, sizeOfBlock } from '../memory/heap.js';
 import { type Deadline, deadlineOf, Timers } from '../memory/timers.js';
 import { Versions } from '../memory/versions.js';
 import { Backlog } from './backlog.js';
-import { fieldsType, keysType } from './dict-types.js';
+import { Compaction } from './compaction.js';
+import { type DictHost, fieldsType, keysType } from './dict-types.js';
 import { Eviction } from './eviction.js';
 import { Garbage } from './garbage.js';
 import { type Clock, type KeyedSlices, KeyspaceReader } from './reader.js';
 import { Room } from './room.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
-import { EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
+import { EVICTED_KEYS, EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
 import { Upkeep } from './upkeep.js';
 
 /** The heap bytes that a string key takes. */
@@ -45,7 +46,7 @@ export function stringKeyBytes(timed: boolean, nameLength: number, valueLength: 
  * A shard's keys as their owner sees them: the only code that changes them. Whatever it changes stays locked
  * against direct readers until `versions.unlockAll`.
  */
-export class Keyspace extends KeyspaceReader implements HashHost {
+export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   override readonly keys: DictWriter;
   override readonly hashes: HashWriter;
   readonly fields: DictWriter;
@@ -74,8 +75,8 @@ export class Keyspace extends KeyspaceReader implements HashHost {
     this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
     this.garbage = new Garbage(this.heap, this.fields);
     this.eviction = new Eviction(arena, this);
-    this.room = new Room(this);
-    this.upkeep = new Upkeep(this);
+    this.upkeep = this.createUpkeep();
+    this.room = this.createRoom();
     if (memory.pages.touchedBytes === 0) this.flush();
   }
 
@@ -159,7 +160,7 @@ export class Keyspace extends KeyspaceReader implements HashHost {
   }
 
   /** Readies a key for a move. Call the function that comes back with its new address. */
-  detach(old: Entry): (to: number) => void {
+  private detach(old: Entry): (to: number) => void {
     this.versions.lock(hashOf(this.arena, old));
     const flags = flagsOf(this.arena, old);
     const deadline = this.deadline(old);
@@ -210,6 +211,50 @@ export class Keyspace extends KeyspaceReader implements HashHost {
 
   countExpiredFields(count: number): void {
     this.memory.counters[EXPIRED_FIELDS] += count;
+  }
+
+  private createUpkeep(): Upkeep {
+    const { view, settings, versions, keys, fields, hashes, backlog, garbage } = this;
+    return new Upkeep({
+      view,
+      settings,
+      versions,
+      keys,
+      fields,
+      hashes,
+      backlog,
+      garbage,
+      now: () => this.now(),
+      isGone: (key) => this.isGone(key),
+      removeExpired: (key) => this.removeExpired(key),
+    });
+  }
+
+  private createRoom(): Room {
+    const { arena, heap, versions, keys, fields, backlog, garbage, upkeep, eviction } = this;
+    const compaction = new Compaction({
+      arena,
+      heap,
+      versions,
+      keys,
+      fields,
+      backlog,
+      garbage,
+      fieldTimers: this.hashes.hashtableWriter,
+      detach: (key) => this.detach(key),
+    });
+    return new Room({
+      heap,
+      keys,
+      garbage,
+      upkeep,
+      eviction,
+      compaction,
+      bytesOf: (key) => this.bytesOf(key),
+      keyTableBytes: () => this.tableBytes(KEYS),
+      remove: (key) => this.remove(key),
+      countEviction: () => this.memory.counters[EVICTED_KEYS]++,
+    });
   }
 
   private add(args: KeyedSlices, index: number, flags: number, capacity: number): Entry {

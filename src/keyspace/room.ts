@@ -1,9 +1,12 @@
 import { type Entry, NO_ENTRY } from '../dict/entry.js';
+import type { DictWriter } from '../dict/writer.js';
+import type { Heap } from '../memory/heap.js';
 import { Refusal } from '../memory/refusal.js';
-import { Compaction } from './compaction.js';
-import type { Keyspace } from './keyspace.js';
+import type { Compaction } from './compaction.js';
+import type { Eviction } from './eviction.js';
+import type { Garbage } from './garbage.js';
 import { KEYS } from './root.js';
-import { EVICTED_KEYS } from './shard-memory.js';
+import type { Upkeep } from './upkeep.js';
 
 const OUT_OF_MEMORY = new Refusal("OOM command not allowed when used memory > 'maxmemory'.");
 
@@ -21,6 +24,20 @@ const FIRST_SLACK_BYTES = 2 ** 20;
 /** Expired keys, or fields of one hash, that are reclaimed between two looks for room. */
 const RECLAIM_BUDGET = 16;
 
+/** What finding room needs of a keyspace: the sources of memory, and the sizes of what holds it. */
+export interface RoomHost {
+  readonly heap: Pick<Heap, 'capacity' | 'freeBytes' | 'hasRoom'>;
+  readonly keys: Pick<DictWriter, 'overdueBytes'>;
+  readonly garbage: Pick<Garbage, 'bytes' | 'freeSlice'>;
+  readonly upkeep: Pick<Upkeep, 'expire'>;
+  readonly eviction: Pick<Eviction, 'canFree' | 'isWorthAsking' | 'victim'>;
+  readonly compaction: Compaction;
+  bytesOf(key: Entry): number;
+  keyTableBytes(): number;
+  remove(key: Entry): void;
+  countEviction(): void;
+}
+
 /** Finds the memory for a write before it starts: from garbage, expired data, eviction and compaction, in turn. */
 export class Room {
   /** The key being written. It is never evicted, and follows the key when that moves. */
@@ -28,16 +45,13 @@ export class Room {
   /** What the command in progress was promised. An optional table must not take it. */
   promisedBytes = 0;
   private promiseHeld = false;
-  private readonly compaction: Compaction;
 
-  constructor(private readonly keyspace: Keyspace) {
-    this.compaction = new Compaction(keyspace);
-  }
+  constructor(private readonly host: RoomHost) {}
 
   /** See `HashHost.reserve`. */
   reserve(bytes: number, key: Entry, wishedBytes: number): Entry {
     if (this.promiseHeld) return key;
-    const { heap, keys, eviction } = this.keyspace;
+    const { heap, keys, eviction } = this.host;
     const wished = bytes + wishedBytes + keys.overdueBytes(KEYS);
     this.promisedBytes = bytes;
     if (heap.hasRoom(wished)) return key;
@@ -51,13 +65,13 @@ export class Room {
   /** Like `reserve`, for a value that replaces `old`: unless the write is refused, `old` is removed to make room. */
   reserveInPlaceOf(bytes: number, old: Entry): void {
     if (this.promiseHeld) {
-      this.keyspace.remove(old);
+      this.host.remove(old);
       return;
     }
     this.kept = old;
-    if (!this.isPossible(bytes, this.keyspace.bytesOf(old))) this.refuse();
+    if (!this.isPossible(bytes, this.host.bytesOf(old))) this.refuse();
     this.promisedBytes = bytes;
-    this.keyspace.remove(this.letGo());
+    this.host.remove(this.letGo());
     this.make(bytes);
   }
 
@@ -74,16 +88,16 @@ export class Room {
 
   /** Whether `make` would succeed, with `freedBytes` of the kept key given up. Evicts nothing. */
   private isPossible(bytes: number, freedBytes: number): boolean {
-    const { keyspace } = this;
-    const { heap } = keyspace;
+    const { host } = this;
+    const { heap } = host;
     if (heap.hasRoom(bytes)) return true;
-    const keptBytes = this.kept === NO_ENTRY ? 0 : keyspace.bytesOf(this.kept);
-    const mostBytes = heap.capacity - keyspace.tableBytes(KEYS) - keptBytes + freedBytes;
+    const keptBytes = this.kept === NO_ENTRY ? 0 : host.bytesOf(this.kept);
+    const mostBytes = heap.capacity - host.keyTableBytes() - keptBytes + freedBytes;
     if (bytes > mostBytes) return false;
     const wanted = bytes <= freedBytes ? bytes : Math.min(mostBytes, this.withSlack(bytes));
     // Asking the policy may walk its keys, so twice as much is reclaimed before each next time.
     for (let slices = 1; !heap.hasRoom(bytes); slices *= 2) {
-      if (keyspace.eviction.canFree(wanted - freedBytes - heap.freeBytes - keyspace.garbage.bytes, this.kept)) break;
+      if (host.eviction.canFree(wanted - freedBytes - heap.freeBytes - host.garbage.bytes, this.kept)) break;
       if (!this.reclaim()) return false;
       for (let done = 1; done < slices && !heap.hasRoom(bytes) && this.reclaim(); ) done++;
     }
@@ -91,36 +105,36 @@ export class Room {
   }
 
   private make(bytes: number): void {
-    const { heap } = this.keyspace;
+    const { heap } = this.host;
     const mostSlack = this.withSlack(bytes) - bytes;
     for (let slack = Math.min(mostSlack, FIRST_SLACK_BYTES); ; slack = Math.min(mostSlack, slack * 2)) {
       const isLastTry = !this.free(bytes, bytes + slack) || slack === mostSlack;
       // Removing keys can start a resize. Its table may take what was only wished for, never what was promised.
       if (heap.hasRoom(bytes) || heap.freeBytes < bytes) return;
-      if (this.compaction.run(bytes, isLastTry ? Number.POSITIVE_INFINITY : bytes + slack)) return;
+      if (this.host.compaction.run(bytes, isLastTry ? Number.POSITIVE_INFINITY : bytes + slack)) return;
     }
   }
 
   /** Frees until `bytes` can be allocated, or `wanted` are free in pieces. False if nothing more can go. */
   private free(bytes: number, wanted: number): boolean {
-    const { keyspace } = this;
-    const { heap } = keyspace;
+    const { host } = this;
+    const { heap } = host;
     while (!heap.hasRoom(bytes) && heap.freeBytes < wanted) {
       if (this.reclaim()) continue;
-      const victim = keyspace.eviction.victim(this.kept);
+      const victim = host.eviction.victim(this.kept);
       if (victim === NO_ENTRY) return false;
-      keyspace.remove(victim);
-      keyspace.memory.counters[EVICTED_KEYS]++;
+      host.remove(victim);
+      host.countEviction();
     }
     return true;
   }
 
   private reclaim(): boolean {
-    return this.keyspace.garbage.freeSlice(RECLAIM_BUDGET) || this.keyspace.upkeep.expire(RECLAIM_BUDGET);
+    return this.host.garbage.freeSlice(RECLAIM_BUDGET) || this.host.upkeep.expire(RECLAIM_BUDGET);
   }
 
   private withSlack(bytes: number): number {
-    return bytes + Math.min(this.keyspace.heap.capacity * SLACK_SHARE, bytes * SLACK_PER_BYTE);
+    return bytes + Math.min(this.host.heap.capacity * SLACK_SHARE, bytes * SLACK_PER_BYTE);
   }
 
   private letGo(): Entry {
