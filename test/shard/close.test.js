@@ -6,9 +6,10 @@ import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
 import { temporaryFolder } from '../server/wire.js';
+import { MANY_THREADS } from '../support/thread-counts.js';
 import { createGate, LARGE, openStore, openStoreWith, settle, startDeafThread, startThread, until } from './rig.js';
 
-const CYCLES = process.env.CI ? 200 : 20;
+const CYCLES = MANY_THREADS ? 200 : 20;
 const REFUSED = { code: 'CLOSED', outcome: 'not-applied' };
 
 const scratchFile = () => join(temporaryFolder(), 'dump.rdb');

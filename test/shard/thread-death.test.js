@@ -4,10 +4,11 @@ import { Worker } from 'node:worker_threads';
 import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
+import { MANY_THREADS } from '../support/thread-counts.js';
 import { createGate, LARGE, openStore, settle, slotsTaken, startDeafThread, startThread, until } from './rig.js';
 import { Trap } from './trap.js';
 
-const THREADS = process.env.CI ? 1000 : 70;
+const THREADS = MANY_THREADS ? 1000 : 70;
 
 /** Blocks this thread, as a long computation would. */
 const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
