@@ -14,18 +14,26 @@ export interface CallerStart {
   readonly durationMs: number;
   /** Whether it keeps off the checked keys, so that it can be killed with its history untold. */
   readonly noiseOnly: boolean;
+  /** Whether the store can run out of both room and keys to evict. */
+  readonly mayRefuse: boolean;
 }
 
 /** Bounds the memory that a history takes. */
 const MAX_CALLS = 60_000;
 /** On a slow machine a round takes longer, and does not test less. */
 const MIN_CALLS = 4000;
+const WAVE_TICKS = 6000;
 
 const start = workerData as CallerStart;
 const store = attach(start.handle);
 const dice = new Dice(start.seed);
 const workload = new Workload(dice, start.name);
-const history = new History(start.ticks);
+const history = new History(start.ticks, store);
+
+function checkedRefusal(error: CallError): string {
+  if (error.code === 'OOM' && !start.mayRefuse) throw new Error('a write was refused, though room could be had');
+  return refusal(error);
+}
 
 /** One key's part in a call: its steps, and how to find their replies in the call's. */
 type Part = readonly [key: string, steps: Step[], replies: (reply: never) => unknown[]];
@@ -38,8 +46,9 @@ async function record(parts: Part[], call: (target: typeof store | typeof store.
     for (const [i, [, , replies]] of parts.entries()) ends[i](replies(reply as never));
   } catch (thrown) {
     const error = thrown as CallError;
+    // Such a call stays out of the history, so no order explains a read that saw it.
     if (error.code === 'SHARDDOWN' && error.outcome === 'not-applied') return;
-    const replies = error.code === 'SHARDDOWN' ? undefined : [refusal(error)];
+    const replies = error.code === 'SHARDDOWN' ? undefined : [checkedRefusal(error)];
     // One shard may have refused a call that another applied.
     for (const end of ends) end(parts.length === 1 ? replies : undefined);
   }
@@ -52,7 +61,7 @@ function command(parts: Part[], [name, ...args]: readonly (string | number)[]): 
 function transaction(key: string): Promise<void> {
   const steps = Array.from({ length: 2 + dice.below(3) }, () => workload.step(key));
   const replies = (results: BatchResults): unknown[] =>
-    results.map(([error, reply]) => (error ? refusal(error) : reply));
+    results.map(([error, reply]) => (error ? checkedRefusal(error) : reply));
   const calls = steps.map(([name, ...args]) => ['call', name, key, ...args]);
   return record([[key, steps, replies]], (target) => target.multi(calls).exec());
 }
@@ -75,7 +84,9 @@ function flush(): Promise<void> {
 }
 
 function makeCall(): Promise<void> {
-  if (start.noiseOnly || dice.oneIn(5)) return command([], workload.noise());
+  // Noise comes in waves. Between them little is evicted, so that a false miss has no excuse.
+  const isNoisy = Atomics.load(start.ticks, 0) % WAVE_TICKS < WAVE_TICKS / 2;
+  if (start.noiseOnly || (isNoisy && dice.oneIn(3))) return command([], workload.noise());
   if (dice.oneIn(10_000)) return flush();
   if (dice.oneIn(20)) return manyKeys();
   const key = dice.pick(CHECKED_KEYS);

@@ -1,4 +1,5 @@
 import { aged, apply, type KeyState, MISSING, type Step, turningPoints } from './model.js';
+import type { Evictable } from './trial.js';
 
 /** One call, as far as it concerns one key. */
 export interface Operation {
@@ -12,6 +13,9 @@ export interface Operation {
   /** The wall clock at the same two moments. */
   readonly startMs: number;
   readonly endMs: number;
+  /** The store's count of evicted keys at the same two moments. */
+  readonly startEvicted: number;
+  readonly endEvicted: number;
   /** A read of a snapshot. What has expired by its clock may live on in the store. */
   readonly frozen?: boolean;
 }
@@ -37,7 +41,7 @@ function outcomes(before: KeyState, { steps, replies, startMs, endMs, frozen }: 
   const states = turningPoints(before, steps, startMs, endMs).flatMap((nowMs) => {
     let state = aged(before, nowMs);
     for (const [i, step] of steps.entries()) {
-      // A full shard may refuse a write, and must then change nothing.
+      // A refusal must change nothing. Whether the store may refuse at all is checked where the call is made.
       if (replies?.[i] === '-OOM') continue;
       const result = apply(state, step, nowMs);
       if (replies && JSON.stringify(result.reply) !== JSON.stringify(replies[i])) return [];
@@ -58,11 +62,11 @@ function earliestEnds(lane: Lane): number[] {
 /**
  * Looks for one order of a key's operations that gives every reply in the model, keeps each lane's order, and puts
  * an operation after all that had ended when it started. Undefined if there is one: the history is linearizable.
- * With `evictable`, the key may also vanish between any two operations.
+ * A key that is `evictable` may also vanish between two operations, if the store evicted something meanwhile.
  *
  * The search is depth first and never visits a place twice, so it takes about linear time on a sound history.
  */
-export function findViolation(lanes: readonly Lane[], evictable: boolean): Violation | undefined {
+export function findViolation(lanes: readonly Lane[], evictable: Evictable): Violation | undefined {
   const ends = lanes.map(earliestEnds);
   const total = lanes.reduce((sum, lane) => sum + lane.length, 0);
   let furthest: Place = { taken: lanes.map(() => 0), count: 0, state: MISSING };
@@ -75,12 +79,15 @@ export function findViolation(lanes: readonly Lane[], evictable: boolean): Viola
     if (seen.has(name)) continue;
     seen.add(name);
     if (count > furthest.count) furthest = place;
-    if (evictable) stack.push({ taken, count, state: MISSING });
+    const mayGo = evictable === 'any' || (evictable === 'timed' && state.deadline !== 0);
+    const evicted = Math.max(0, ...taken.map((at, lane) => lanes[lane][at - 1]?.startEvicted ?? 0));
     const horizon = Math.min(...taken.map((at, lane) => ends[lane][at]));
     const ready = lanes.map((_, lane) => lane).filter((lane) => lanes[lane][taken[lane]]?.start < horizon);
     // The operation that ended first is the likeliest to be next, so it goes on top.
     for (const lane of ready.sort((a, b) => ends[b][taken[b]] - ends[a][taken[a]])) {
-      for (const next of outcomes(state, lanes[lane][taken[lane]])) {
+      const operation = lanes[lane][taken[lane]];
+      const befores = mayGo && operation.endEvicted > evicted ? [MISSING, state] : [state];
+      for (const next of befores.flatMap((before) => outcomes(before, operation))) {
         stack.push({ taken: taken.with(lane, taken[lane] + 1), count: count + 1, state: next });
       }
     }

@@ -1,7 +1,8 @@
+import type { AttachedStore } from 'shardict';
 import type { Operation } from './checker.js';
-import { canonical, type Step } from './model.js';
+import { abridged, canonical, type Step } from './model.js';
 
-export type Moment = readonly [tick: number, wallMs: number];
+export type Moment = readonly [tick: number, wallMs: number, evictedKeys: number];
 
 /** What a failed call carries. */
 export interface CallError extends Error {
@@ -23,20 +24,24 @@ export class History {
   private readonly entries = new Map<string, (Operation | undefined)[]>();
 
   /** `ticks` is one counter that every thread shares. */
-  constructor(private readonly ticks: Int32Array) {}
+  constructor(
+    private readonly ticks: Int32Array,
+    private readonly store: Pick<AttachedStore, 'stats'>,
+  ) {}
 
   now(): Moment {
-    return [Atomics.add(this.ticks, 0, 1), Date.now()];
+    return [Atomics.add(this.ticks, 0, 1), Date.now(), this.store.stats().evictedKeys];
   }
 
   /** Gives a call its place in a key's lane. Call the result with its replies, or with none if they are unknown. */
-  begin(key: string, steps: readonly Step[], [start, startMs] = this.now()) {
+  begin(key: string, fullSteps: readonly Step[], [start, startMs, startEvicted] = this.now()) {
+    const steps = abridged(fullSteps);
     const lane = this.entries.get(key) ?? [];
     this.entries.set(key, lane);
     const at = lane.push(undefined) - 1;
-    return (replies?: readonly unknown[], [end, endMs] = this.now(), frozen = false): void => {
-      const seen = replies?.map((reply, i) => canonical(steps[i], reply));
-      lane[at] = { steps, replies: seen, start, end, startMs, endMs, frozen };
+    return (replies?: readonly unknown[], [end, endMs, endEvicted] = this.now(), frozen = false): void => {
+      const seen = replies?.map((reply, i) => canonical(steps[i], abridged(reply)));
+      lane[at] = { steps, replies: seen, start, end, startMs, endMs, startEvicted, endEvicted, frozen };
     };
   }
 

@@ -1,22 +1,31 @@
-// `npm run soak`: rounds of mixed load and faults, each on a new store, until the time is up or one fails.
+// `npm run soak`: rounds of three trials, each on a new store, until the time is up or one fails.
 import { parseArgs } from 'node:util';
-import { optionsFor, runRound } from './round.js';
+import { histories } from './histories.js';
+import { outcomes } from './outcomes.js';
+import { pressure } from './pressure.js';
+import { Bench, type Tally, type Trial } from './trial.js';
 
-const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N]
+const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N] [--trial NAME]
 
   --seconds N   no round starts after this time, 1 to 86400 (60)
   --seed N      of the first round; each later one adds 1 (1)
+  --trial NAME  only one of histories, pressure and outcomes
 
 A seed fixes a round's options and each thread's choices. How the threads interleave differs from run to run.`;
 
-const ROUND_MS = 2000;
-/** A round that takes this long has a call that hangs. */
+const TRIALS = [histories, pressure, outcomes];
+/** A trial that takes this long has a call that hangs. */
 const HUNG_MS = 120_000;
 
-function readFlags(): { seconds: number; firstSeed: number } {
+function readFlags(): { seconds: number; firstSeed: number; trials: Trial[] } {
   try {
     const { values } = parseArgs({
-      options: { seconds: { type: 'string' }, seed: { type: 'string' }, help: { type: 'boolean' } },
+      options: {
+        seconds: { type: 'string' },
+        seed: { type: 'string' },
+        trial: { type: 'string' },
+        help: { type: 'boolean' },
+      },
     });
     const whole = (flag: string, text: string, least: number, most: number): number => {
       if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
@@ -24,7 +33,9 @@ function readFlags(): { seconds: number; firstSeed: number } {
     };
     if (!values.help) {
       const seconds = whole('seconds', values.seconds ?? '60', 1, 86_400);
-      return { seconds, firstSeed: whole('seed', values.seed ?? '1', 0, 2 ** 31) };
+      const trials = TRIALS.filter(({ name }) => name === (values.trial ?? name));
+      if (trials.length === 0) throw new Error(`there is no trial called ${JSON.stringify(values.trial)}`);
+      return { seconds, firstSeed: whole('seed', values.seed ?? '1', 0, 2 ** 31), trials };
     }
     console.log(USAGE);
     process.exit(0);
@@ -34,20 +45,29 @@ function readFlags(): { seconds: number; firstSeed: number } {
   }
 }
 
-function fail(seed: number, error: Error): never {
-  console.error(`seed ${seed} failed with ${JSON.stringify(optionsFor(seed))}\n${error.stack}`);
+function fail(trial: Trial, seed: number, error: Error): never {
+  console.error(`seed ${seed} failed the trial of ${trial.name} with ${JSON.stringify(trial.optionsFor(seed))}`);
+  console.error(error.stack);
   process.exit(1);
 }
 
-const { seconds, firstSeed } = readFlags();
+const listed = (tally: Tally): string =>
+  Object.entries(tally)
+    .map(([name, count]) => `${count} ${name}`)
+    .join(', ');
+
+const { seconds, firstSeed, trials } = readFlags();
 const endMs = performance.now() + seconds * 1000;
+const total: Tally = {};
 let seed = firstSeed;
 for (; performance.now() < endMs; seed++) {
-  const hung = setTimeout(() => fail(seed, new Error('the round did not end')), HUNG_MS);
-  const tally = await runRound(seed, ROUND_MS).catch((error) => fail(seed, error));
-  clearTimeout(hung);
-  const { shards, maxMemory, eviction } = optionsFor(seed);
-  const counts = Object.entries(tally).map(([name, count]) => `${count} ${name}`);
-  console.log(`seed ${seed} (shards: ${shards}, ${maxMemory}, ${eviction}): ${counts.join(', ')}`);
+  for (const trial of trials) {
+    const hung = setTimeout(() => fail(trial, seed, new Error('the trial did not end')), HUNG_MS);
+    const tally = await Bench.run(trial, seed).catch((error) => fail(trial, seed, error));
+    clearTimeout(hung);
+    const { shards, maxMemory, eviction = 's3-fifo' } = trial.optionsFor(seed);
+    console.log(`seed ${seed}, ${trial.name} (shards: ${shards}, ${maxMemory}, ${eviction}): ${listed(tally)}`);
+    for (const [name, count] of Object.entries(tally)) total[name] = (total[name] ?? 0) + count;
+  }
 }
-console.log(`${seed - firstSeed} rounds passed: every history is linearizable and every allocated byte accounted for.`);
+console.log(`${seed - firstSeed} rounds passed: ${listed(total)}`);

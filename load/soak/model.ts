@@ -1,4 +1,5 @@
 // What one key does when commands reach it one at a time. It shares no code with the store.
+import { createHash } from 'node:crypto';
 
 /** A command with its key left out, such as `['hget', 'name']`. */
 export type Step = readonly [name: string, ...args: (string | number)[]];
@@ -18,10 +19,21 @@ type Rule = (key: KeyState, args: Args, nowMs: number) => unknown;
 
 const names = (key: KeyState): string[] => Object.keys(key.fields).sort();
 const isHash = (key: KeyState): boolean => Object.keys(key.fields).length > 0;
-const exists = (key: KeyState): boolean => key.text !== null || isHash(key);
+export const exists = (key: KeyState): boolean => key.text !== null || isHash(key);
 const fieldValue = (key: KeyState, field: string | number): string | null => key.fields[field]?.[0] ?? null;
 const listed = (args: Args): Args => args.slice(args.indexOf('FIELDS') + 2);
 const deadlineIn = (args: Args): number => (args.includes('PXAT') ? Number(args[args.indexOf('PXAT') + 1]) : 0);
+
+const LONGEST_KEPT = 64;
+
+/** Puts a digest and a length in place of each long text, so that a history of large values stays small. */
+export function abridged<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(abridged) as T;
+  if (typeof value !== 'string' || value.length <= LONGEST_KEPT) return value;
+  return `${value.slice(0, 10)}#${createHash('sha1').update(value).digest('base64')}#${value.length}` as T;
+}
+
+const lengthOf = (text: string | null): number => Number(text?.split('#')[2] ?? text?.length ?? 0);
 
 function replace(key: KeyState, text: string | null, deadline = 0): void {
   Object.assign(key, { text, fields: {}, deadline });
@@ -101,7 +113,7 @@ const ON_ANY_KEY: Record<string, Rule> = {
 
 const ON_STRINGS: Record<string, Rule> = {
   get: (key) => key.text,
-  strlen: (key) => key.text?.length ?? 0,
+  strlen: (key) => lengthOf(key.text),
   getdel: (key) => after(key.text, () => remove(key)),
   getex: (key, args, nowMs) => after(key.text, () => expire(key, deadlineIn(args), nowMs)),
   incr: counting(1),
@@ -118,7 +130,7 @@ const ON_HASHES: Record<string, Rule> = {
   hvals: (key) => Object.values(key.fields).map(([value]) => value),
   hexists: (key, [field]) => Number(field in key.fields),
   hlen: (key) => names(key).length,
-  hstrlen: (key, [field]) => fieldValue(key, field)?.length ?? 0,
+  hstrlen: (key, [field]) => lengthOf(fieldValue(key, field)),
   hset: (key, pairs) => setFields(key, pairs, 0, 0),
   hmset: (key, pairs) => after('OK', () => setFields(key, pairs, 0, 0)),
   hsetnx: (key, pair) => (key.fields[pair[0]] ? 0 : setFields(key, pair, 0, 0)),

@@ -5,6 +5,8 @@ import type { Step } from './model.js';
 export const CHECKED_KEYS = Array.from({ length: 24 }, (_, i) => `checked:${i}`);
 /** More than a listpack of the soak's stores holds. */
 const FIELDS = ['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h'];
+const OVER_TWO_PAGES = 10_000;
+const OVER_A_RING = 100_000;
 
 type Words = (string | number)[];
 
@@ -17,10 +19,12 @@ export class Workload {
     private readonly name: string,
   ) {}
 
-  value(): string {
+  /** Most are short. A long one repeats its name, so that no part of it could pass for part of another. */
+  value(mostBytes = 200): string {
     const { dice } = this;
     if (dice.oneIn(4)) return String(dice.below(1e6));
-    return `${this.name}.${this.written++}`.padEnd(dice.oneIn(8) ? dice.below(200) : 0, '~');
+    const name = `${this.name}.${this.written++}~`;
+    return name.padEnd(dice.oneIn(5) ? dice.below(dice.oneIn(2) ? 200 : mostBytes) : 0, name);
   }
 
   /** A command that the model knows. Most suit the type that the key usually has. */
@@ -118,7 +122,7 @@ export class Workload {
       dice.pick([[], lifetime, ['KEEPTTL']]),
     ];
     if (dice.oneIn(3)) return [dice.pick(['get', 'get', 'strlen'])];
-    if (dice.oneIn(2)) return ['set', this.value(), ...options.flat()];
+    if (dice.oneIn(2)) return ['set', this.value(dice.oneIn(10) ? OVER_A_RING : OVER_TWO_PAGES), ...options.flat()];
     return dice.pick<Step>([
       ['setnx', this.value()],
       ['getdel'],
@@ -131,7 +135,7 @@ export class Workload {
   private hashStep(): Step {
     const { dice } = this;
     const fields = [...new Set(Array.from({ length: 1 + dice.below(4) }, () => dice.pick(FIELDS)))];
-    const pairs = fields.flatMap((field) => [field, this.value()]);
+    const pairs = fields.flatMap((field) => [field, this.value(OVER_TWO_PAGES)]);
     const count = ['FIELDS', fields.length];
     return dice.pick<Step>([
       [dice.pick(['hget', 'hexists', 'hstrlen']), fields[0]],

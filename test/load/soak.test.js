@@ -2,15 +2,16 @@ import { spawnSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { findViolation } from '../../load/soak/checker.ts';
 import { Dice } from '../../load/soak/dice.ts';
-import { optionsFor } from '../../load/soak/round.ts';
+import { histories } from '../../load/soak/histories.ts';
 import { CHECKED_KEYS, Workload } from '../../load/soak/workload.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
 import { openStore } from '../shard/rig.js';
 
-/** A call that ran from `start` to `end`, by the shared counter and the clock alike. `&` joins a transaction. */
+/** A call that ran from `start` to `end`, by the counter, the clock and evictions alike. `&` joins a transaction. */
 function call(start, end, line, ...replies) {
   const steps = line.split(' & ').map((words) => words.split(' ').map((word) => (/^\d+$/.test(word) ? +word : word)));
-  return { steps, replies: replies.length > 0 ? replies : undefined, start, end, startMs: start, endMs: end };
+  const moments = { start, end, startMs: start, endMs: end, startEvicted: start, endEvicted: end };
+  return { steps, replies: replies.length > 0 ? replies : undefined, ...moments };
 }
 
 describe('the checker', () => {
@@ -35,22 +36,29 @@ describe('the checker', () => {
       'a',
     ],
   ])('finds %s', (_, history, sound, unsound) => {
-    expect(findViolation(history(sound), false)).toBeUndefined();
-    expect(findViolation(history(unsound), false)).toBeDefined();
+    expect(findViolation(history(sound), 'none')).toBeUndefined();
+    expect(findViolation(history(unsound), 'none')).toBeDefined();
   });
 
   test('lets an evictable key vanish, but not come back', () => {
     const lane = [set, call(3, 4, 'get', null)];
-    expect(findViolation([lane], true)).toBeUndefined();
+    expect(findViolation([lane], 'any')).toBeUndefined();
     const back = call(5, 6, 'get', 'a');
-    expect(findViolation([[...lane, back]], true)).toMatchObject({ state: { text: null }, next: [[back]] });
+    expect(findViolation([[...lane, back]], 'any')).toMatchObject({ state: { text: null }, next: [[back]] });
+  });
+
+  test('excuses no miss if nothing was evicted, or if the policy spares the key', () => {
+    const miss = call(3, 4, 'get', null);
+    expect(findViolation([[set, { ...miss, endEvicted: set.startEvicted }]], 'any')).toBeDefined();
+    expect(findViolation([[set, miss]], 'timed')).toBeDefined();
+    expect(findViolation([[call(1, 2, 'set a PXAT 99', 'OK'), miss]], 'timed')).toBeUndefined();
   });
 });
 
 test('the workload has every command, and the store accepts each', async () => {
   const store = await openStore();
   const workload = new Workload(new Dice(1), 'test');
-  // The first line is in caller.ts and round.ts. The second is left to the tests of snapshots and of commands.
+  // The first line is in caller.ts and trial.ts. The second is left to the tests of snapshots and of commands.
   const names = new Set([
     ...['mget', 'flushall', 'flushdb', 'debug|validate', 'debug|kill-shard'],
     ...[
@@ -75,17 +83,18 @@ test('the workload has every command, and the store accepts each', async () => {
 });
 
 test("CI's first seeds give each number of shards", () => {
-  expect(new Set([1, 2, 3, 4, 5, 6].map((seed) => optionsFor(seed).shards))).toEqual(new Set([1, 2, 3]));
+  expect(new Set([1, 2, 3, 4, 5, 6].map((seed) => histories.optionsFor(seed).shards))).toEqual(new Set([1, 2, 3]));
 });
 
 describe('the program', () => {
   const soak = (...args) => spawnSync(process.execPath, ['build/load/soak/main.js', ...args], { encoding: 'utf8' });
 
-  test('passes a round that expires, evicts, forks and kills', () => {
+  test('passes a round that expires, evicts, forks, saves and kills', () => {
     const { status, stdout, stderr } = soak('--seconds', '1', '--seed', '1');
     expect([status, stderr]).toEqual([0, '']);
-    for (const what of ['checked calls', 'forks', 'threads killed', 'workers killed', 'expired', 'evicted']) {
-      expect(stdout).toMatch(new RegExp(` [1-9]\\d* ${what}`));
+    const deaths = ['threads killed', 'workers killed', 'not-applied outcomes', 'unknown outcomes'];
+    for (const what of ['checked calls', 'forks', 'saves', 'expired', 'evicted', 'refused', ...deaths]) {
+      expect(stdout.trim().split('\n').at(-1)).toMatch(new RegExp(` [1-9]\\d* ${what}`));
     }
   });
 

@@ -1,29 +1,21 @@
+// The trial of histories: threads send every command while threads and workers die. Each key's calls must have an order.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { createStore, type Restart, type Store, type StoreOptions } from 'shardict';
+import type { Store, StoreOptions } from 'shardict';
 import type { CallerStart } from './caller.js';
 import { findViolation, type Lane } from './checker.js';
 import { Dice } from './dice.js';
 import { History, refusal } from './history.js';
 import type { Step } from './model.js';
+import { type Bench, evictableUnder, RESIZE_POLICIES, type Tally, type Trial } from './trial.js';
 import { CHECKED_KEYS } from './workload.js';
 
 const CALLERS = 3;
-
-/** What a round did. */
-export type Tally = Record<
-  'checked calls' | 'forks' | 'threads killed' | 'workers killed' | 'shards emptied' | 'expired' | 'evicted',
-  number
->;
-
-/** Not public: it ends a shard's worker wherever that is, even inside a command. */
-interface Supervised {
-  supervision: { call(use: (api: { terminateShard(shard: number): Promise<void> }) => unknown): Promise<void> };
-}
+const SNAPSHOT_STEPS: Step[] = [['get'], ['hgetall'], ['pexpiretime'], ['hpexpiretime', 'FIELDS', 2, 'a', 'b']];
 
 /** Rounds take turns: room for everything, a store that evicts, and one that is full and refuses. */
-export function optionsFor(seed: number): StoreOptions & { shards: number } {
+function optionsFor(seed: number): StoreOptions & { shards: number } {
   const dice = new Dice(seed);
   const shards = 1 + dice.below(3);
   const eviction = dice.pick([
@@ -34,30 +26,37 @@ export function optionsFor(seed: number): StoreOptions & { shards: number } {
     'allkeys-random',
     'volatile-ttl',
   ] as const);
+  // A shard that evicts is larger than any key and request together, so it never has a reason to refuse.
+  const shardKb = (seed % 3 === 1 ? 256 : 64) + dice.below(256);
   return {
     shards,
-    maxMemory: seed % 3 === 0 ? '256mb' : `${shards * (64 + dice.below(256))}kb`,
+    maxMemory: seed % 3 === 0 ? '256mb' : `${shards * shardKb}kb`,
     eviction: seed % 3 === 1 ? eviction : 'noeviction',
     hashMaxListpackEntries: 4,
     activeRehashing: !dice.oneIn(4),
   };
 }
 
-/** One store's life: callers work on it while this thread forks it and kills its threads. */
-class Round {
+/** One store's life: callers work on it while this thread forks it, saves it and kills its threads. */
+class Histories {
   private readonly ticks = new Int32Array(new SharedArrayBuffer(4));
   /** This thread's own lanes: reads of snapshots, and shards that were emptied. */
-  private readonly forks = new History(this.ticks);
-  private readonly losses = new History(this.ticks);
+  private readonly snapshots: History;
+  private readonly losses: History;
+  private readonly store: Store;
   private readonly workers: Worker[] = [];
-  private readonly counts = { forks: 0, 'threads killed': 0 };
+  private readonly counts = { forks: 0, saves: 0, 'threads killed': 0 };
   private calling = true;
 
   constructor(
-    private readonly store: Store,
+    private readonly bench: Bench,
     private readonly seed: number,
     private readonly durationMs: number,
-  ) {}
+  ) {
+    this.store = bench.store;
+    this.snapshots = new History(this.ticks, this.store);
+    this.losses = new History(this.ticks, this.store);
+  }
 
   async run(): Promise<Tally> {
     const { store } = this;
@@ -69,14 +68,14 @@ class Round {
       }),
       this.repeat(dice.seed(), (own) => this.killShard(own)),
       this.repeat(dice.seed(), (own) => this.killThread(own)),
-      this.repeat(dice.seed(), (own) => this.fork(own)),
+      this.repeat(dice.seed(), (own) => (this.counts.forks > this.counts.saves * 2 ? this.save(own) : this.fork(own))),
     ]);
-    await this.validate();
-    const all = [...histories, this.forks.lanes(), this.losses.lanes()];
+    await Promise.all(this.workers.map((worker) => worker.terminate()));
+    const all = [...histories, this.snapshots.lanes(), this.losses.lanes()];
     let checked = 0;
     for (const key of CHECKED_KEYS) {
       const lanes = all.map((history) => history.get(key) ?? []);
-      const violation = findViolation(lanes, optionsFor(this.seed).eviction !== 'noeviction');
+      const violation = findViolation(lanes, evictableUnder(optionsFor(this.seed)));
       if (violation) throw new Error(`the history of ${key} is not linearizable: ${JSON.stringify(violation)}`);
       checked += lanes.flat().length;
     }
@@ -89,11 +88,6 @@ class Round {
       expired: stats.expiredKeys + stats.expiredFields,
       evicted: stats.evictedKeys,
     };
-  }
-
-  async stop(): Promise<void> {
-    this.calling = false;
-    await Promise.all(this.workers.map((worker) => worker.terminate()));
   }
 
   /** Paced by the callers' progress as well as by time, or on a slow machine they would do little but wait. */
@@ -109,7 +103,9 @@ class Round {
 
   private startCaller(name: string, seed: number, noiseOnly: boolean): Worker {
     const { ticks, durationMs } = this;
-    const workerData: CallerStart = { handle: this.store.handle(), ticks, name, seed, durationMs, noiseOnly };
+    const mayRefuse = this.seed % 3 !== 0 && evictableUnder(optionsFor(this.seed)) !== 'any';
+    const handle = this.store.handle();
+    const workerData: CallerStart = { handle, ticks, name, seed, durationMs, noiseOnly, mayRefuse };
     const worker = new Worker(new URL('caller.js', import.meta.url), { workerData });
     this.workers.push(worker);
     return worker;
@@ -132,55 +128,50 @@ class Round {
   }
 
   private async killShard(dice: Dice): Promise<void> {
-    const { store, losses } = this;
+    const { bench, store, losses } = this;
     // A worker that died inside a change takes the evidence with it, so look first.
-    await this.validate();
+    await bench.validate();
     const shard = dice.below(store.stats().shards.length);
-    const gently = dice.oneIn(2);
     const start = losses.now();
-    const restarted = new Promise<Restart>((resolve) => store.once('restart', resolve));
-    if (gently) await store.call('debug', 'kill-shard', shard);
-    else await (store as unknown as Supervised).supervision.call((api) => api.terminateShard(shard));
-    const { emptied } = await restarted;
-    if (emptied && gently) throw new Error('DEBUG KILL-SHARD lost data');
+    const { emptied } = await bench.killWorker(shard, dice.oneIn(2));
     if (emptied) for (const key of CHECKED_KEYS) losses.begin(key, [['del']], start)();
   }
 
   /** A snapshot must show each key as it was at some moment of `fork()`, however late it is read. */
   private async fork(dice: Dice): Promise<void> {
-    const { forks } = this;
-    const start = forks.now();
-    const frozen = await this.store.fork({ resizePolicy: dice.pick(['avoid', 'forbid', 'enable'] as const) });
-    const end = forks.now();
+    const { snapshots } = this;
+    const start = snapshots.now();
+    const frozen = await this.store.fork({ resizePolicy: dice.pick(RESIZE_POLICIES) });
+    const end = snapshots.now();
     await sleep(dice.below(200));
-    const steps: Step[] = [['get'], ['hgetall'], ['pexpiretime']];
     for (const key of CHECKED_KEYS) {
-      const replies = await Promise.all(steps.map(([name]) => frozen.call(name, key).catch(refusal)));
-      forks.begin(key, steps, start)(replies, end, true);
+      const reads = SNAPSHOT_STEPS.map(([name, ...args]) => frozen.call(name, key, ...args).catch(refusal));
+      snapshots.begin(key, SNAPSHOT_STEPS, start)(await Promise.all(reads), end, true);
     }
     await frozen.release();
     this.counts.forks++;
   }
 
-  private async validate(): Promise<void> {
-    await this.store.call('debug', 'validate');
-    for (const { usedBytes, maxBytes } of this.store.stats().shards) {
-      if (usedBytes > maxBytes) throw new Error(`a shard uses ${usedBytes} bytes of ${maxBytes}`);
+  /** A file must hold each key as it was at some moment of `save()`, less what has expired when it is read. */
+  private async save(dice: Dice): Promise<void> {
+    const { bench, snapshots } = this;
+    const [start, , startEvicted] = snapshots.now();
+    await bench.save({ resizePolicy: dice.pick(RESIZE_POLICIES) });
+    const [end, , endEvicted] = snapshots.now();
+    const loaded = await bench.loadLastSave();
+    for (const key of CHECKED_KEYS) {
+      const settle = snapshots.begin(key, SNAPSHOT_STEPS, [start, Date.now(), startEvicted]);
+      const results = await loaded.multi(SNAPSHOT_STEPS.map(([name, ...args]) => ['call', name, key, ...args])).exec();
+      const replies = results.map(([error, reply]) => (error ? refusal(error) : reply));
+      settle(replies, [end, Date.now(), endEvicted], true);
     }
+    this.counts.saves++;
   }
 }
 
-/** Rejects if a history is not linearizable, a shard's structure is damaged, or a worker crashes. */
-export async function runRound(seed: number, durationMs: number): Promise<Tally> {
-  const store = await createStore(optionsFor(seed));
-  const round = new Round(store, seed, durationMs);
-  const crashed = new Promise<never>((_, reject) => {
-    store.on('restart', ({ cause }) => cause !== undefined && reject(new Error(`a worker crashed: ${cause}`)));
-  });
-  try {
-    return await Promise.race([round.run(), crashed]);
-  } finally {
-    await round.stop();
-    await store.close();
-  }
-}
+export const histories: Trial = {
+  name: 'histories',
+  durationMs: 2000,
+  optionsFor,
+  run: (bench, seed, durationMs) => new Histories(bench, seed, durationMs).run(),
+};
