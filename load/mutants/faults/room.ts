@@ -1,0 +1,36 @@
+// Faults in finding memory, which refuse or lose data for no reason.
+import type { Mutant } from '../mutant.js';
+
+const checks = ['soak'];
+
+export default [
+  {
+    name: 'refuses-when-half-full',
+    file: 'src/keyspace/room.ts',
+    find: 'if (heap.hasRoom(wished)) return key;',
+    replace: `if (this.keyspace.settings.eviction === 'noeviction' && heap.freeBytes * 2 < heap.capacity) this.refuse();
+      if (heap.hasRoom(wished)) return key;`,
+    checks,
+  },
+  {
+    name: 'refuses-instead-of-evicting',
+    file: 'src/keyspace/eviction.ts',
+    find: "if (!policy.startsWith('volatile')) return true;",
+    replace: "if (!policy.startsWith('volatile')) return false;",
+    checks,
+  },
+  {
+    name: 'eviction-not-counted',
+    file: 'src/keyspace/room.ts',
+    find: 'counters[EVICTED_KEYS]++;',
+    replace: 'counters[EVICTED_KEYS] += Number(victim % 64 >= 8);',
+    checks,
+  },
+  {
+    name: 'volatile-policy-evicts-any-key',
+    file: 'src/keyspace/eviction.ts',
+    find: 'this.byClock(kept, true)',
+    replace: 'this.byClock(kept, false)',
+    checks,
+  },
+] satisfies Mutant[];
