@@ -1,4 +1,5 @@
 import { createServer } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { type AttachedStore, connectionOf } from '../client/client.js';
 import { addressToBind } from './access.js';
 import { Connection, hangUp } from './connection.js';
