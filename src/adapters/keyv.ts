@@ -1,6 +1,6 @@
 // `shardict/keyv`: a storage adapter for Keyv 5, and so for cache-manager and cacheable.
 import { EventEmitter } from 'node:events';
-import type { AsyncStore } from '../client/client.js';
+import type { AsyncStore } from '../store/client.js';
 
 const SCAN_COUNT = 1000;
 /** Some 2,000 years. Keyv keeps the deadline inside the value too, so a longer TTL is honoured without the store. */

@@ -1,6 +1,6 @@
 // `shardict serve`: a store of its own behind the Redis protocol, until a signal ends it.
 import { createServer } from 'node:http';
-import { createStore } from '../client/store.js';
+import { createStore } from '../store/store.js';
 import { addressToBind, behindPassword, isLoopback, Password } from '../server/access.js';
 import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';

@@ -1,5 +1,5 @@
 // A command as the server knows it, and what a command may use of its connection and of the server.
-import type { AttachedStore } from '../client/client.js';
+import type { AttachedStore } from '../store/client.js';
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
 import type { Password } from './access.js';

@@ -1,8 +1,8 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
 
-import { openTransaction } from '../client/batch.js';
-import { type AttachedStore, connectionOf } from '../client/client.js';
-import { Transaction } from '../client/transaction.js';
+import { openTransaction } from '../store/batch.js';
+import { type AttachedStore, connectionOf } from '../store/client.js';
+import { Transaction } from '../caller/transaction.js';
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';

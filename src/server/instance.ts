@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { AttachedStore } from '../client/client.js';
+import type { AttachedStore } from '../store/client.js';
 import { Password } from './access.js';
 import { connectionCommands } from './commands/connection.js';
 import { infoCommands } from './commands/info.js';

@@ -1,6 +1,6 @@
 import { createServer } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
-import { type AttachedStore, connectionOf } from '../client/client.js';
+import { type AttachedStore, connectionOf } from '../store/client.js';
 import { addressToBind } from './access.js';
 import { Connection, hangUp } from './connection.js';
 import { Instance } from './instance.js';

@@ -1,4 +1,4 @@
-import { asExactBuffers } from '../../src/client/decode.js';
+import { asExactBuffers } from '../../src/caller/decode.js';
 import { COMMANDS, resolveCommand } from '../../src/commands/table.js';
 import { KeyspaceReader } from '../../src/keyspace/reader.js';
 import { View } from '../../src/memory/view.js';

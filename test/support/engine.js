@@ -1,7 +1,7 @@
-import { encode } from '../../src/client/arguments.js';
-import { asExactText } from '../../src/client/decode.js';
-import { userError } from '../../src/client/errors.js';
-import { METHODS } from '../../src/client/methods.js';
+import { encode } from '../../src/store/arguments.js';
+import { asExactText } from '../../src/caller/decode.js';
+import { userError } from '../../src/caller/errors.js';
+import { METHODS } from '../../src/store/methods.js';
 import { Engine, runCommand } from '../../src/commands/engine.js';
 import { Reply, ReplyReader } from '../../src/commands/reply.js';
 import { Request } from '../../src/commands/request.js';

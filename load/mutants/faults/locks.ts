@@ -79,6 +79,6 @@ export default [
     file: 'src/memory/versions.ts',
     find: 'if (Atomics.load(this.versions, noted[i]) !== noted[i + 1]) return false;',
     replace: '',
-    checks: ['test/client/direct-reads.test.js'],
+    checks: ['test/caller/direct-reads.test.js'],
   },
 ] satisfies Mutant[];

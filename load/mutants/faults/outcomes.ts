@@ -4,7 +4,7 @@ import type { Mutant } from '../mutant.js';
 export default [
   {
     name: 'always-not-applied',
-    file: 'src/client/link.ts',
+    file: 'src/caller/link.ts',
     find: "? 'unknown' : 'not-applied'",
     replace: "? 'not-applied' : 'not-applied'",
     checks: ['soak'],

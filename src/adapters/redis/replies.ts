@@ -1,7 +1,7 @@
 // Turns what ioredis gives into a shard's tokens, so that one set of decoders shapes the replies of every store.
 
-import { ReplyError } from '../../client/errors.js';
-import type { Method } from '../../client/methods.js';
+import { ReplyError } from '../../caller/errors.js';
+import type { Method } from '../../store/methods.js';
 import type { Command } from '../../commands/command.js';
 import { ARRAY, MAP, Reply, ReplyReader } from '../../commands/reply.js';
 

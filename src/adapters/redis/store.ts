@@ -1,4 +1,4 @@
-import { encode } from '../../client/arguments.js';
+import { encode } from '../../store/arguments.js';
 import {
   attempt,
   type BatchResults,
@@ -6,13 +6,13 @@ import {
   type QueuedCall,
   runPipeline,
   transactionError,
-} from '../../client/batch.js';
-import { closedError } from '../../client/connection.js';
-import { userError } from '../../client/errors.js';
-import { Fetcher, type FetchOptions, type Loader } from '../../client/fetch.js';
-import { type Dispatcher, installMethods, type Method } from '../../client/methods.js';
-import type { Commands, Key } from '../../client/signatures.js';
-import { Transaction } from '../../client/transaction.js';
+} from '../../store/batch.js';
+import { closedError } from '../../caller/connection.js';
+import { userError } from '../../caller/errors.js';
+import { Fetcher, type FetchOptions, type Loader } from '../../cache/fetch.js';
+import { type Dispatcher, installMethods, type Method } from '../../store/methods.js';
+import type { Commands, Key } from '../../store/signatures.js';
+import { Transaction } from '../../caller/transaction.js';
 import { Request } from '../../commands/request.js';
 import { Router } from '../../commands/router.js';
 import { checkRequest } from '../../commands/table.js';

@@ -1,5 +1,5 @@
 // A server, or a whole Cluster, as either end of a migration.
-import type { AsyncStore } from '../../client/client.js';
+import type { AsyncStore } from '../../store/client.js';
 import { counted } from '../../report/format.js';
 import { difference } from './compare.js';
 import {

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers';
-import type { AttachedStore } from '../../../client/client.js';
-import type { Method } from '../../../client/methods.js';
-import type { Key } from '../../../client/signatures.js';
-import { turns } from '../../../client/turns.js';
+import type { AttachedStore } from '../../../store/client.js';
+import type { Method } from '../../../store/methods.js';
+import type { Key } from '../../../store/signatures.js';
+import { turns } from '../../../caller/turns.js';
 import type { Command } from '../../../commands/command.js';
 import { ARRAY, Reply, ReplyReader } from '../../../commands/reply.js';
 import type { Request } from '../../../commands/request.js';

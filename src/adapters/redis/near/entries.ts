@@ -1,5 +1,5 @@
-import { type AttachedStore, connectionOf } from '../../../client/client.js';
-import type { Connection } from '../../../client/connection.js';
+import { type AttachedStore, connectionOf } from '../../../store/client.js';
+import type { Connection } from '../../../caller/connection.js';
 import type { Command } from '../../../commands/command.js';
 import { BULK, Reply, type ReplyReader } from '../../../commands/reply.js';
 import type { Router } from '../../../commands/router.js';

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { RING_BYTES } from '../../src/transport/ring.js';
 import { openStore } from '../snapshot/stores.js';
-import { inThread } from './threads.js';
+import { inThread } from '../support/threads.js';
 
 const MIB = 2 ** 20;
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { fillWithUsers, openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE } from './threads.js';
+import { inThread, PATIENCE } from '../support/threads.js';
 
 test('the totals are the sums of the shards, which share the keys about evenly', async () => {
   const store = await openStore({ shards: 3 });

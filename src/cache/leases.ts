@@ -1,11 +1,11 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { commandNamed } from '../commands/table.js';
-import { encode } from './arguments.js';
-import type { Connection } from './connection.js';
-import { asText } from './decode.js';
-import { InterruptedError } from './errors.js';
+import { encode } from '../store/arguments.js';
+import type { Connection } from '../caller/connection.js';
+import { asText } from '../caller/decode.js';
+import { InterruptedError } from '../caller/errors.js';
 import type { Leases } from './fetch.js';
-import type { Key } from './signatures.js';
+import type { Key } from '../store/signatures.js';
 
 /** A waiter is woken when a lease is dropped. It also looks again this often, and holds the process open so. */
 const RETRY_MS = 250;

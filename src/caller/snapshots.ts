@@ -13,8 +13,8 @@ import { readSnapshotStats } from '../stats/stats.js';
 import { CLOSED, SAVER, STOPPING } from '../transport/control.js';
 import type { Connection } from './connection.js';
 import { closedError } from './errors.js';
-import { FrozenClient, type FrozenStore } from './frozen.js';
-import { checkAgainst } from './options.js';
+import { FrozenClient, type FrozenStore } from '../store/frozen.js';
+import { checkAgainst } from '../store/options.js';
 import {
   absolutePath,
   FORK_CHECKS,
@@ -25,7 +25,7 @@ import {
   type LoadOptions,
   SAVE_CHECKS,
   type SaveOptions,
-} from './snapshot-options.js';
+} from '../store/snapshot-options.js';
 import { requireStack } from './stack.js';
 
 const WATCH_MS = 1000;

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { copyWord, wordText } from './arguments.js';
-import { type Check, checkAgainst } from './options.js';
-import type { Commands, Key } from './signatures.js';
+import { copyWord, wordText } from '../store/arguments.js';
+import { type Check, checkAgainst } from '../store/options.js';
+import type { Commands, Key } from '../store/signatures.js';
 
 /** How `fetch` turns values into what is stored, and back. */
 export interface Codec<T> {

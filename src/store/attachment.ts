@@ -1,9 +1,9 @@
 import type { Stats } from '../stats/stats.js';
 import { CLOSED, type Control } from '../transport/control.js';
-import { Connection, closedError } from './connection.js';
-import { Fetcher } from './fetch.js';
-import { ShardLeases } from './leases.js';
-import type { HandleContents } from './slot.js';
+import { Connection, closedError } from '../caller/connection.js';
+import { Fetcher } from '../cache/fetch.js';
+import { ShardLeases } from '../cache/leases.js';
+import type { HandleContents } from '../caller/slot.js';
 
 interface Live {
   readonly connection: Connection;

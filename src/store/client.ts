@@ -12,16 +12,16 @@ import {
   type QueuedCall,
   runPipeline,
 } from './batch.js';
-import { type Connection, closedError } from './connection.js';
-import { userError } from './errors.js';
-import type { FetchOptions, Loader } from './fetch.js';
+import { type Connection, closedError } from '../caller/connection.js';
+import { userError } from '../caller/errors.js';
+import type { FetchOptions, Loader } from '../cache/fetch.js';
 import type { FrozenStore } from './frozen.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
-import type { HandleContents, StoreHandle } from './slot.js';
+import type { HandleContents, StoreHandle } from '../caller/slot.js';
 import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
-import { requireStack } from './stack.js';
-import { turns } from './turns.js';
+import { requireStack } from '../caller/stack.js';
+import { turns } from '../caller/turns.js';
 
 /** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
 export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}

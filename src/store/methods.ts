@@ -9,7 +9,7 @@ import {
   asText,
   asTextObject,
   type Decoder,
-} from './decode.js';
+} from '../caller/decode.js';
 
 /** What one method of a store does with its arguments and its reply. */
 export interface Method {

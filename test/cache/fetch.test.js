@@ -1,7 +1,7 @@
 import { deserialize, serialize } from 'node:v8';
 import { expect, test, vi } from 'vitest';
 import { openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE, sharedWords } from './threads.js';
+import { inThread, PATIENCE, sharedWords } from '../support/threads.js';
 
 const TIMES = { ttlMs: 600_000, staleMs: 300_000 };
 

@@ -3,7 +3,7 @@ import { attach } from 'shardict';
 import { expect, onTestFinished, test } from 'vitest';
 import { MAX_THREADS } from '../../src/transport/control.js';
 import { openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE } from './threads.js';
+import { inThread, PATIENCE } from '../support/threads.js';
 
 function openPool(store, options) {
   const filename = new URL('pool-task.js', import.meta.url).href;

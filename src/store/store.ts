@@ -7,10 +7,10 @@ import { CLOSING } from '../transport/control.js';
 import type { Attachment } from './attachment.js';
 import { type AttachedStore, Client } from './client.js';
 import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
-import type { HandleContents } from './slot.js';
+import type { HandleContents } from '../caller/slot.js';
 import { snapshotSettings } from './snapshot-options.js';
-import { errorOf } from './snapshots.js';
-import { Supervision } from './supervision.js';
+import { errorOf } from '../caller/snapshots.js';
+import { Supervision } from '../caller/supervision.js';
 
 export interface StoreEvents {
   /** A shard's worker died, and a new one has taken over. */
