@@ -1,5 +1,5 @@
-export { connect } from './adapters/redis/connect.js';
-export type { ConnectOptions } from './adapters/redis/options.js';
+export { connect } from './remote/connect.js';
+export type { ConnectOptions } from './remote/options.js';
 export type { BatchResults } from './store/batch.js';
 export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from './store/client.js';
 export type { Codec, FetchOptions } from './cache/fetch.js';

@@ -1,5 +1,5 @@
 // `shardict migrate`: checks the source, copies it, and verifies the copy.
-import { connect } from '../adapters/redis/connect.js';
+import { connect } from '../remote/connect.js';
 import { count, counted } from '../report/format.js';
 import { type Census, quoted, type Source, type Target } from './migrate/entry.js';
 import { FileTarget, fileSource } from './migrate/file.js';

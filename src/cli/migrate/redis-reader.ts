@@ -1,4 +1,4 @@
-import { isUnknownCommand } from '../../adapters/redis/errors.js';
+import { isUnknownCommand } from '../../remote/errors.js';
 import type { AsyncStore } from '../../store/client.js';
 import { type Bytes, type Entry, type Field, toBuffer, toBytes } from './entry.js';
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
-import { LEASE_MS } from '../../src/adapters/redis/near/board.js';
+import { LEASE_MS } from '../../src/remote/near/board.js';
 import { connect } from '../../src/index.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { nearContract, restartContract, startThread } from './near.js';

@@ -1,5 +1,5 @@
 import type { Cluster, Command, Redis } from 'ioredis';
-import { ReplyError } from '../../caller/errors.js';
+import { ReplyError } from '../caller/errors.js';
 import { type Call, keysOf, wordsOf } from './call.js';
 import { type Driver, ignore } from './driver.js';
 import { commandError, DisconnectedError, isRefusal } from './errors.js';

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Leases } from '../../cache/fetch.js';
-import type { Commands, Key } from '../../store/signatures.js';
+import type { Leases } from '../cache/fetch.js';
+import type { Commands, Key } from '../store/signatures.js';
 import { ignore } from './driver.js';
 
 const PREFIX = Buffer.from('shardict:lease:');

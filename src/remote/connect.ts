@@ -1,4 +1,4 @@
-import type { AsyncStore } from '../../store/client.js';
+import type { AsyncStore } from '../store/client.js';
 import { Backend } from './backend.js';
 import { type Driver, loadDriver, openClient } from './driver.js';
 import { NearCache } from './near/cache.js';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { Command } from '../../../commands/command.js';
-import { Request } from '../../../commands/request.js';
-import { commandNamed } from '../../../commands/table.js';
-import { copyWords, padded, type Region } from '../../../memory/bytes.js';
-import type { Slices } from '../../../memory/slices.js';
+import type { Command } from '../../commands/command.js';
+import { Request } from '../../commands/request.js';
+import { commandNamed } from '../../commands/table.js';
+import { copyWords, padded, type Region } from '../../memory/bytes.js';
+import type { Slices } from '../../memory/slices.js';
 
 export const HGET = commandNamed('hget');
 

@@ -1,4 +1,4 @@
-import { type Outcome, ReplyError } from '../../caller/errors.js';
+import { type Outcome, ReplyError } from '../caller/errors.js';
 
 /** A call that got no reply from its server. It is never sent again. */
 export class DisconnectedError extends Error {

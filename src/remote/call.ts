@@ -1,5 +1,5 @@
-import type { Command } from '../../commands/command.js';
-import type { Request } from '../../commands/request.js';
+import type { Command } from '../commands/command.js';
+import type { Request } from '../commands/request.js';
 
 /** A checked command with a private copy of its arguments, which start after its name. */
 export interface Call {

@@ -1,6 +1,6 @@
 // How long a reply stays true if nobody writes. Redis reports an expiry only when it gets round to the removal.
 import type { Redis } from 'ioredis';
-import { commandNamed } from '../../../commands/table.js';
+import { commandNamed } from '../../commands/table.js';
 import type { Backend } from '../backend.js';
 import type { Call } from '../call.js';
 import { isUnknownCommand } from '../errors.js';

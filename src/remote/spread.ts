@@ -1,7 +1,7 @@
 // Commands that concern several slots or every node of a Cluster. They are split and merged as they are among shards.
 import type { Redis } from 'ioredis';
-import { ReplyError } from '../../caller/errors.js';
-import type { Merge } from '../../commands/command.js';
+import { ReplyError } from '../caller/errors.js';
+import type { Merge } from '../commands/command.js';
 import type { Backend } from './backend.js';
 import type { Call } from './call.js';
 import type { Wire } from './replies.js';

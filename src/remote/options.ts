@@ -1,6 +1,6 @@
 // No type of ioredis may appear here or in connect's signature: users' type checks read both without it.
 import type { ConnectionOptions } from 'node:tls';
-import { type AttachedStore, connectionOf } from '../../store/client.js';
+import { type AttachedStore, connectionOf } from '../store/client.js';
 
 export interface ConnectOptions {
   /** A store that keeps the replies of reads, for every thread that connects with it. */
