@@ -28,7 +28,7 @@ const constants = Object.entries(codes).map(([name, code]) => `export const ${na
 writeFileSync('build/worker-code.js', constants.join(''));
 
 // Nobody bundles the program again, so its thread can be a file.
-const entryPoints = { ...LIBRARY, cli: 'src/cli/main.ts', 'migrate-file-thread': 'src/cli/migrate/file-thread.ts' };
+const entryPoints = { ...LIBRARY, cli: 'src/cli/main.ts', 'migrate-file-thread': 'src/migrate/file-thread.ts' };
 await build({ ...bundled, entryPoints, splitting: true, format: 'esm', outdir: 'dist' });
 
 await build({

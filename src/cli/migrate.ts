@@ -1,11 +1,11 @@
 // `shardict migrate`: checks the source, copies it, and verifies the copy.
 import { connect } from '../remote/connect.js';
 import { count, counted } from '../report/format.js';
-import { type Census, quoted, type Source, type Target } from './migrate/entry.js';
-import { FileTarget, fileSource } from './migrate/file.js';
-import { type Flags, HELP, type Place, readFlags } from './migrate/flags.js';
-import { Progress } from './migrate/progress.js';
-import { RedisEnd } from './migrate/redis.js';
+import { type Census, quoted, type Source, type Target } from '../migrate/entry.js';
+import { FileTarget, fileSource } from '../migrate/file.js';
+import { type Flags, HELP, type Place, readFlags } from './migrate-flags.js';
+import { Progress } from './progress.js';
+import { RedisEnd } from '../migrate/redis.js';
 import { nextSignal } from './signals.js';
 import { printable } from './usage.js';
 

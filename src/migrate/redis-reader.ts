@@ -1,5 +1,5 @@
-import { isUnknownCommand } from '../../remote/errors.js';
-import type { AsyncStore } from '../../store/client.js';
+import { isUnknownCommand } from '../remote/errors.js';
+import type { AsyncStore } from '../store/client.js';
 import { type Bytes, type Entry, type Field, toBuffer, toBytes } from './entry.js';
 
 /** Fields in one command, so that a large hash does not stall its server. */

@@ -1,4 +1,4 @@
-import { Random } from '../../memory/random.js';
+import { Random } from '../memory/random.js';
 import type { Argument, SimulatedShard } from './shard.js';
 
 export interface Workload {

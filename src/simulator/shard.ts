@@ -1,12 +1,12 @@
-import type { Host } from '../../commands/command.js';
-import { Engine } from '../../commands/engine.js';
-import { ERROR, Reply, ReplyReader } from '../../commands/reply.js';
-import { Request } from '../../commands/request.js';
-import { checkRequest, commandNamed } from '../../commands/table.js';
-import { ENABLE, RESIZE_POLICIES, type ResizePolicy } from '../../dict/policy.js';
-import { KEYS } from '../../keyspace/root.js';
-import { createShardBuffers, MAX_SHARD_BYTES, ShardMemory } from '../../keyspace/shard-memory.js';
-import { ShardGauge, type ShardStats } from '../../stats/stats.js';
+import type { Host } from '../commands/command.js';
+import { Engine } from '../commands/engine.js';
+import { ERROR, Reply, ReplyReader } from '../commands/reply.js';
+import { Request } from '../commands/request.js';
+import { checkRequest, commandNamed } from '../commands/table.js';
+import { ENABLE, RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
+import { KEYS } from '../keyspace/root.js';
+import { createShardBuffers, MAX_SHARD_BYTES, ShardMemory } from '../keyspace/shard-memory.js';
+import { ShardGauge, type ShardStats } from '../stats/stats.js';
 
 const HASH_SEED = [0x73686172, 0x64696374] as const;
 const NO_BUDGET = 2 ** 31 - 1;

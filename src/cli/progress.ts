@@ -1,4 +1,4 @@
-import { count, percent } from '../../report/format.js';
+import { count, percent } from '../report/format.js';
 
 const TERMINAL_INTERVAL_MS = 100;
 const LOG_INTERVAL_MS = 5000;

@@ -1,6 +1,6 @@
-import { RESIZE_POLICIES, type ResizePolicy } from '../../dict/policy.js';
-import { MAX_SHARD_BYTES } from '../../keyspace/shard-memory.js';
-import { PAGE_BYTES } from '../../memory/pages.js';
+import { RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
+import { MAX_SHARD_BYTES } from '../keyspace/shard-memory.js';
+import { PAGE_BYTES } from '../memory/pages.js';
 import { checkDump, loadDump, type Skipped } from './dump.js';
 import { SimulatedShard, TOO_LARGE } from './shard.js';
 import { type Workload, Writer } from './workload.js';

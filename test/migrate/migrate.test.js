@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import Redis from 'ioredis';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
-import { difference } from '../../src/cli/migrate/compare.ts';
+import { difference } from '../../src/migrate/compare.ts';
 import { temporaryFolder } from '../server/wire.js';
 import { littleEndian, rdbFile, rdbString } from '../snapshot/files.js';
 import { describeWithRedis, freePort, openRedis, startCluster } from '../support/redis.js';

@@ -1,4 +1,4 @@
-import type { AsyncStore } from '../../store/client.js';
+import type { AsyncStore } from '../store/client.js';
 import { type Entry, type Field, toBuffer } from './entry.js';
 import { FIELDS_AT_ONCE } from './redis-reader.js';
 

@@ -1,6 +1,6 @@
 // The thread of one pass over a file. RDB is read and written by blocking calls, and here they can wait for the network.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import type { Replacement } from '../../snapshot/replace-file.js';
+import type { Replacement } from '../snapshot/replace-file.js';
 import type { Census, Entry } from './entry.js';
 import { readEntries, writeEntries } from './rdb.js';
 

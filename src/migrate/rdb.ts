@@ -1,11 +1,11 @@
 // Entries from and into an RDB file.
 import { createHash } from 'node:crypto';
-import type { ValueFormat } from '../../snapshot/rdb/format.js';
-import { withFile } from '../../snapshot/rdb/input.js';
-import { type RdbVisitor, readRdb } from '../../snapshot/rdb/reader.js';
-import type { Slice } from '../../snapshot/rdb/slice.js';
-import { RdbWriter } from '../../snapshot/rdb/writer.js';
-import { type Replacement, replaceFile } from '../../snapshot/replace-file.js';
+import type { ValueFormat } from '../snapshot/rdb/format.js';
+import { withFile } from '../snapshot/rdb/input.js';
+import { type RdbVisitor, readRdb } from '../snapshot/rdb/reader.js';
+import type { Slice } from '../snapshot/rdb/slice.js';
+import { RdbWriter } from '../snapshot/rdb/writer.js';
+import { type Replacement, replaceFile } from '../snapshot/replace-file.js';
 import { type Bytes, type Census, countUnsupported, type Entry, emptyCensus, type Field, toBuffer } from './entry.js';
 
 const PIECE_BYTES = 64 * 1024;

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { type ConnectOptions, readEndpoint } from '../../remote/options.js';
-import { integerFlag, UsageError } from '../usage.js';
+import { type ConnectOptions, readEndpoint } from '../remote/options.js';
+import { integerFlag, UsageError } from './usage.js';
 
 export const HELP = `Usage: shardict migrate --from A --to B [options]
 

@@ -1,9 +1,9 @@
-import { PAGE_BYTES } from '../../memory/pages.js';
-import { barChart, lineChart } from '../../report/chart.js';
-import { bytes, compact, count, decimal, duration, type Format, percent } from '../../report/format.js';
-import { html } from '../../report/html.js';
-import { charts, page, tiles } from '../../report/page.js';
-import { htmlTable, textTable } from '../../report/table.js';
+import { PAGE_BYTES } from '../memory/pages.js';
+import { barChart, lineChart } from '../report/chart.js';
+import { bytes, compact, count, decimal, duration, type Format, percent } from '../report/format.js';
+import { html } from '../report/html.js';
+import { charts, page, tiles } from '../report/page.js';
+import { htmlTable, textTable } from '../report/table.js';
 import type { Outcome, Sample, Simulation } from './simulation.js';
 
 function nameOf({ policy }: Outcome): string {

@@ -2,8 +2,8 @@
 import { on } from 'node:events';
 import { rmSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
-import { workerIsolation } from '../../shard/threads.js';
-import { planReplacement, type Replacement } from '../../snapshot/replace-file.js';
+import { workerIsolation } from '../shard/threads.js';
+import { planReplacement, type Replacement } from '../snapshot/replace-file.js';
 import {
   type Census,
   type Consumer,
