@@ -18,10 +18,16 @@ const LAYERS = [
   'stats',
   'shard',
   'snapshot',
-  'client',
+  'input',
+  'caller',
+  'cache',
+  'store',
   'report',
   'server',
+  'remote',
   'adapters',
+  'simulator',
+  'migrate',
   'cli',
 ];
 

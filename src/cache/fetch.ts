@@ -1,7 +1,6 @@
 import { types } from 'node:util';
-import { copyWord, wordText } from '../store/arguments.js';
-import { type Check, checkAgainst } from '../store/options.js';
-import type { Commands, Key } from '../store/signatures.js';
+import { type Check, checkAgainst } from '../input/checks.js';
+import { copyWord, type Key, wordText } from '../input/words.js';
 
 /** How `fetch` turns values into what is stored, and back. */
 export interface Codec<T> {
@@ -25,6 +24,14 @@ export interface Leases {
   /** True if the caller now holds the key's lease. A refusal first waits a while for it to be dropped. */
   take(key: Key): Promise<boolean>;
   drop(key: Key): Promise<void>;
+}
+
+/** The commands of a store that `fetch` uses. */
+export interface Strings {
+  get(key: Key): Promise<string | null>;
+  getBuffer(key: Key): Promise<Buffer | null>;
+  pttl(key: Key): Promise<number>;
+  call(name: string, ...words: (Key | number)[]): Promise<unknown>;
 }
 
 type Stored = string | Buffer;
@@ -58,7 +65,7 @@ export class Fetcher {
   constructor(private readonly leases: Leases) {}
 
   async fetch<T, K extends Key>(
-    store: Commands,
+    store: Strings,
     givenKey: K,
     loader: Loader<T, K>,
     options: FetchOptions<T> = {},
@@ -91,7 +98,7 @@ export class Fetcher {
   }
 
   private async load<T, K extends Key>(
-    store: Commands,
+    store: Strings,
     key: K,
     loader: Loader<T, K>,
     options: FetchOptions<T>,
@@ -110,11 +117,11 @@ export class Fetcher {
   }
 }
 
-function read<T>(store: Commands, key: Key, { codec }: FetchOptions<T>): Promise<Stored | null> {
+function read<T>(store: Strings, key: Key, { codec }: FetchOptions<T>): Promise<Stored | null> {
   return codec ? store.getBuffer(key) : store.get(key);
 }
 
-async function isStale<T>(store: Commands, key: Key, { staleMs }: FetchOptions<T>): Promise<boolean> {
+async function isStale<T>(store: Strings, key: Key, { staleMs }: FetchOptions<T>): Promise<boolean> {
   if (!staleMs) return false;
   const leftMs = await store.pttl(key);
   return leftMs !== -1 && leftMs < staleMs;
@@ -140,7 +147,7 @@ function encode<T>(value: T, { codec }: FetchOptions<T>): Stored {
 
 /** Stores what was loaded in place of `stale`. What someone set while the loader ran is newer, and stays. */
 async function write<T>(
-  store: Commands,
+  store: Strings,
   key: Key,
   value: T,
   options: FetchOptions<T>,

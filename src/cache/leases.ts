@@ -1,11 +1,10 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { commandNamed } from '../commands/table.js';
-import { encode } from '../store/arguments.js';
 import type { Connection } from '../caller/connection.js';
 import { asText } from '../caller/decode.js';
 import { InterruptedError } from '../caller/errors.js';
+import { commandNamed } from '../commands/table.js';
+import type { Key } from '../input/words.js';
 import type { Leases } from './fetch.js';
-import type { Key } from '../store/signatures.js';
 
 /** A waiter is woken when a lease is dropped. It also looks again this often, and holds the process open so. */
 const RETRY_MS = 250;
@@ -38,7 +37,9 @@ export class ShardLeases implements Leases {
   private async ask(word: string, key: Key, beforeSending: (shard: number) => void): Promise<unknown> {
     const connection = this.connection;
     const command = commandNamed(word);
-    encode({ word, command, flags: 0, buffers: false, decode: asText }, [key], connection.request);
+    connection.request.begin(command.id);
+    if (typeof key === 'object') connection.request.addBytes(key, 0, key.length);
+    else connection.request.addText(String(key));
     const shard = connection.route(command, connection.request);
     beforeSending(shard);
     return connection.ask(command, connection.request, shard, asText).catch((error: Error) => {

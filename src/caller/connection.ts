@@ -256,5 +256,3 @@ export class Connection {
     });
   }
 }
-
-export { closedError };

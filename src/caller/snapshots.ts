@@ -4,32 +4,32 @@ import type { Command } from '../commands/command.js';
 import { Reply, ReplyReader, SIMPLE } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { Refusal } from '../memory/refusal.js';
-import { ForkLock } from '../snapshot/fork-lock.js';
-import { type Failure, Job, type Outcome } from '../snapshot/job.js';
-import type { LoadResult } from '../snapshot/load.js';
+import type { Cut } from '../shard/fork-flag.js';
+import { ForkLock, type ForkRules } from '../snapshot/fork-lock.js';
+import { type Failure, Job, type Outcome, type SnapshotProgress } from '../snapshot/job.js';
 import { type Order, type SnapshotSettings, sendOrder } from '../snapshot/orders.js';
-import type { SaveResult } from '../snapshot/service.js';
 import { readSnapshotStats } from '../stats/stats.js';
-import { CLOSED, SAVER, STOPPING } from '../transport/control.js';
-import type { Connection } from './connection.js';
+import { CLOSED, type Control, SAVER, STOPPING } from '../transport/control.js';
 import { closedError } from './errors.js';
-import { FrozenClient, type FrozenStore } from '../store/frozen.js';
-import { checkAgainst } from '../store/options.js';
-import {
-  absolutePath,
-  FORK_CHECKS,
-  type ForkOptions,
-  forkRules,
-  type JobOptions,
-  LOAD_CHECKS,
-  type LoadOptions,
-  SAVE_CHECKS,
-  type SaveOptions,
-} from '../store/snapshot-options.js';
+import type { HandleContents } from './slot.js';
 import { requireStack } from './stack.js';
 
 const WATCH_MS = 1000;
 const SYNTAX_ERROR = new Refusal('ERR syntax error');
+
+export interface JobOptions {
+  signal?: AbortSignal;
+  /** If it throws, the work is aborted and rejects with that. */
+  onProgress?: (progress: SnapshotProgress) => void;
+}
+
+/** What snapshots need of a thread's connection. */
+interface Sender {
+  readonly handle: HandleContents;
+  readonly control: Control;
+  drained(): Promise<void>;
+  drainSync(): void;
+}
 
 /** The Error that a user gets for a failure. */
 export function errorOf({ message, ...details }: Failure, signal?: AbortSignal): Error {
@@ -45,7 +45,7 @@ export class Snapshots {
 
   /** `token` stands for this thread as the holder of a fork. `checkSupervisor` is called after each silent second. */
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: Sender,
     private readonly token: number,
     private readonly checkSupervisor: () => void,
   ) {
@@ -53,31 +53,19 @@ export class Snapshots {
     this.settings = connection.handle.snapshots;
   }
 
-  async fork(options: ForkOptions = {}): Promise<FrozenStore> {
-    checkAgainst(FORK_CHECKS, options, 'fork');
+  /** Resolves at the cut. The fork lasts until `release`. */
+  async fork(rules: ForkRules): Promise<Cut> {
     const { connection, lock, token } = this;
     await Promise.all([connection.drained(), this.settled()]);
     const cut = await this.watched(async () => {
       for (; ; await sleep(1)) {
         this.checkOpen();
-        if (lock.tryTake(token)) return lock.raise(forkRules(options, this.settings.fork));
+        if (lock.tryTake(token)) return lock.raise(rules);
       }
     });
     // The wait also ends when the shards do, and then there is no cut.
     if (connection.control.state >= STOPPING) throw closedError();
-    return new FrozenClient(connection, cut, () => this.release()) as unknown as FrozenStore;
-  }
-
-  async save(path: string | URL, options: SaveOptions = {}): Promise<SaveResult> {
-    checkAgainst(SAVE_CHECKS, options, 'save');
-    const fork = forkRules(options, this.settings.fork);
-    return this.request({ kind: 'save', path: absolutePath(path), fork }, options);
-  }
-
-  async load(path: string | URL, options: LoadOptions = {}): Promise<LoadResult> {
-    checkAgainst(LOAD_CHECKS, options, 'load');
-    const { skipUnsupported, database } = options;
-    return this.request({ kind: 'load', path: absolutePath(path), rules: { skipUnsupported, database } }, options);
+    return cut;
   }
 
   /** Runs SAVE, BGSAVE, LASTSAVE or DEBUG RELOAD. It is done with `request` on return. */
@@ -113,7 +101,7 @@ export class Snapshots {
     await this.release();
   }
 
-  private release(): Promise<void> {
+  release(): Promise<void> {
     return this.watched(() => this.lock.release(this.token));
   }
 
@@ -127,7 +115,8 @@ export class Snapshots {
     }
   }
 
-  private async request<Result>(order: Order, options: JobOptions): Promise<Result> {
+  /** Gives the supervisor an order, and resolves with its result. */
+  async request<Result>(order: Order, options: JobOptions): Promise<Result> {
     this.checkOpen();
     const outcome = await this.place(order, options);
     if ('result' in outcome) return outcome.result as Result;

@@ -8,7 +8,7 @@ import type { Failure } from '../snapshot/job.js';
 import type { SnapshotSettings } from '../snapshot/orders.js';
 import type { SnapshotApi } from '../snapshot/service.js';
 import { CLOSED, Control, type StoreBuffers } from '../transport/control.js';
-import { closedError } from './connection.js';
+import { closedError } from './errors.js';
 import { errorOf } from './snapshots.js';
 
 function warnOfClosing(cause: string): void {

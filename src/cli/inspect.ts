@@ -3,8 +3,9 @@ import { isUtf8 } from 'node:buffer';
 import { parseArgs } from 'node:util';
 import { bytes, count, NO_FIGURE } from '../report/format.js';
 import { textTable } from '../report/table.js';
+import { hexEscape, printable } from '../report/terminal.js';
 import { type LargeKey, type RdbSummary, summarizeRdb } from '../snapshot/rdb/summary.js';
-import { hexEscape, integerFlag, printable, UsageError } from './usage.js';
+import { integerFlag, UsageError } from './usage.js';
 
 const HELP = `Usage: shardict inspect FILE [options]
 

@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 // The `shardict` program: picks a subcommand, and turns what it throws into a message and an exit code.
 import { createRequire } from 'node:module';
-import { isUsageError, printable, UsageError } from './usage.js';
+import { printable } from '../report/terminal.js';
+import { isUsageError, UsageError } from './usage.js';
 
 interface Subcommand {
   summary: string;

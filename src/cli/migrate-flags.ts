@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { type ConnectOptions, readEndpoint } from '../remote/options.js';
+import type { Place, Plan } from '../migrate/migrate.js';
+import { readEndpoint } from '../remote/options.js';
 import { integerFlag, UsageError } from './usage.js';
 
 export const HELP = `Usage: shardict migrate --from A --to B [options]
@@ -24,19 +25,7 @@ const DEFAULT_TIMEOUT_MS = 30_000;
 /** A scheme, credentials or a port. A mistyped address must not become the name of a file; ./ makes it one. */
 const ADDRESS = /^(?![./\\])(?:[\w.+-]{2,}:|.*:.*@|\[.*\]:)/s;
 
-/** A file, or a server. `name` never holds a password. */
-export interface Place {
-  name: string;
-  server?: { url: string; options: ConnectOptions };
-}
-
-export interface Flags {
-  from: Place;
-  to: Place;
-  database: number | undefined;
-  replace: boolean;
-  skipUnsupported: boolean;
-  verify: boolean;
+export interface Flags extends Plan {
   quiet: boolean;
 }
 

@@ -1,7 +1,7 @@
 // The flags of `shardict serve`. Each is named after the option that it sets, and --help is made from the same list.
 import { parseArgs } from 'node:util';
-import type { StoreOptions } from '../store/options.js';
 import type { ServeOptions } from '../server/options.js';
+import type { StoreOptions } from '../store/options.js';
 import { integerFlag } from './usage.js';
 
 interface Flag {

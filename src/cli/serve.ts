@@ -1,15 +1,16 @@
 // `shardict serve`: a store of its own behind the Redis protocol, until a signal ends it.
 import { createServer } from 'node:http';
-import { createStore } from '../store/store.js';
+import { printable } from '../report/terminal.js';
 import { addressToBind, behindPassword, isLoopback, Password } from '../server/access.js';
 import { monitor, serve } from '../server/index.js';
 import { listenOnPort } from '../server/listen.js';
 import { readOptions, type Settings } from '../server/options.js';
+import { createStore } from '../store/store.js';
 import { openLog } from './log.js';
 import { readPassword } from './password.js';
 import { HELP, readFlags } from './serve-flags.js';
 import { nextSignal } from './signals.js';
-import { printable, UsageError } from './usage.js';
+import { UsageError } from './usage.js';
 
 export async function run(argv: string[]): Promise<void> {
   const flags = readFlags(argv);

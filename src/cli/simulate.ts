@@ -2,10 +2,11 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseArgs } from 'node:util';
+import { printable } from '../report/terminal.js';
 import { renderHtml, renderText } from '../simulator/report.js';
 import { simulate } from '../simulator/simulation.js';
 import type { Workload } from '../simulator/workload.js';
-import { integerFlag, printable, UsageError } from './usage.js';
+import { integerFlag, UsageError } from './usage.js';
 
 const HELP = `Usage: shardict simulate [options]
 

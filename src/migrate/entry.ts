@@ -1,5 +1,5 @@
 // What passes between the two ends of a migration.
-import { hexEscape } from '../cli/usage.js';
+import { hexEscape } from '../report/terminal.js';
 
 /** Bytes as a Latin-1 string, one to a character: exact, and cheap to compare, look up and send to a thread. */
 export type Bytes = string;

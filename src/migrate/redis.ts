@@ -1,6 +1,7 @@
 // A server, or a whole Cluster, as either end of a migration.
-import type { AsyncStore } from '../store/client.js';
+
 import { counted } from '../report/format.js';
+import type { AsyncStore } from '../store/client.js';
 import { difference } from './compare.js';
 import {
   type Bytes,

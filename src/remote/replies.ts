@@ -1,9 +1,9 @@
 // Turns what ioredis gives into a shard's tokens, so that one set of decoders shapes the replies of every store.
 
 import { ReplyError } from '../caller/errors.js';
-import type { Method } from '../store/methods.js';
 import type { Command } from '../commands/command.js';
 import { ARRAY, MAP, Reply, ReplyReader } from '../commands/reply.js';
+import type { Method } from '../store/methods.js';
 
 /** A reply as it is asked of ioredis: every string is a Buffer, and every integer is a string. */
 export type Wire = Buffer | string | null | Error | Wire[];

@@ -1,3 +1,9 @@
+import { Fetcher, type FetchOptions, type Loader } from '../cache/fetch.js';
+import { closedError, userError } from '../caller/errors.js';
+import { Transaction } from '../caller/transaction.js';
+import { Request } from '../commands/request.js';
+import { Router } from '../commands/router.js';
+import { checkRequest } from '../commands/table.js';
 import { encode } from '../store/arguments.js';
 import {
   attempt,
@@ -7,15 +13,8 @@ import {
   runPipeline,
   transactionError,
 } from '../store/batch.js';
-import { closedError } from '../caller/connection.js';
-import { userError } from '../caller/errors.js';
-import { Fetcher, type FetchOptions, type Loader } from '../cache/fetch.js';
 import { type Dispatcher, installMethods, type Method } from '../store/methods.js';
 import type { Commands, Key } from '../store/signatures.js';
-import { Transaction } from '../caller/transaction.js';
-import { Request } from '../commands/request.js';
-import { Router } from '../commands/router.js';
-import { checkRequest } from '../commands/table.js';
 import type { Backend } from './backend.js';
 import { type Call, callOf } from './call.js';
 import { KeyLeases } from './leases.js';

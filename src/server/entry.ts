@@ -1,7 +1,8 @@
 // A command as the server knows it, and what a command may use of its connection and of the server.
-import type { AttachedStore } from '../store/client.js';
+
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
+import type { AttachedStore } from '../store/client.js';
 import type { Password } from './access.js';
 import type { Settings } from './options.js';
 import type { Queue } from './queue.js';

@@ -1,12 +1,12 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
 
-import { openTransaction } from '../store/batch.js';
-import { type AttachedStore, connectionOf } from '../store/client.js';
 import { Transaction } from '../caller/transaction.js';
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { COMMANDS } from '../commands/table.js';
+import { openTransaction } from '../store/batch.js';
+import { type AttachedStore, connectionOf } from '../store/client.js';
 import { help } from './commands/help.js';
 import type { Caller, Entry } from './entry.js';
 import type { Queue } from './queue.js';

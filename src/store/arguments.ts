@@ -2,11 +2,9 @@ import { types } from 'node:util';
 import type { Command } from '../commands/command.js';
 import type { Request } from '../commands/request.js';
 import { MAX_VALUE_BYTES, resolveCommand } from '../commands/table.js';
+import { copyWord, type Word, wordText } from '../input/words.js';
 import { Refusal } from '../memory/refusal.js';
 import type { Method } from './methods.js';
-
-/** One argument as Redis gets it. */
-export type Word = string | Uint8Array;
 
 /** These take an object or a Map in place of their pairs, which start at this argument. */
 const PAIRS_AT = new Map([
@@ -68,13 +66,6 @@ export function toWords(method: Method, args: readonly unknown[]): Word[] {
   return words;
 }
 
-/** A word that no later change to the original reaches. A Buffer stays a Buffer. */
-export function copyWord<T>(word: T): T {
-  // What is too long will be refused, whatever it holds by then.
-  if (!types.isUint8Array(word) || word.length > MAX_VALUE_BYTES) return word;
-  return (Buffer.isBuffer(word) ? Buffer.from(word) : new Uint8Array(word)) as T;
-}
-
 /** Arguments as they are now, for a call that is encoded later. If they are malformed, encoding them throws. */
 export function copyArguments(method: Method, args: unknown[]): unknown[] {
   if (args.every((arg) => typeof arg !== 'object')) return args;
@@ -87,10 +78,6 @@ export function copyArguments(method: Method, args: unknown[]): unknown[] {
       },
     });
   }
-}
-
-export function wordText(word: Word | undefined): string | undefined {
-  return typeof word === 'object' ? Buffer.from(word.subarray(0, 256)).toString() : word;
 }
 
 /** Fills `request` from a method's arguments, and returns the command. Throws a TypeError or a Refusal. */

@@ -1,9 +1,10 @@
-import type { Stats } from '../stats/stats.js';
-import { CLOSED, type Control } from '../transport/control.js';
-import { Connection, closedError } from '../caller/connection.js';
 import { Fetcher } from '../cache/fetch.js';
 import { ShardLeases } from '../cache/leases.js';
+import { Connection } from '../caller/connection.js';
+import { closedError } from '../caller/errors.js';
 import type { HandleContents } from '../caller/slot.js';
+import type { Stats } from '../stats/stats.js';
+import { CLOSED, type Control } from '../transport/control.js';
 
 interface Live {
   readonly connection: Connection;

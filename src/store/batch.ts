@@ -1,12 +1,12 @@
+import type { Connection } from '../caller/connection.js';
+import { textOf } from '../caller/decode.js';
+import { closedError, ReplyError, userError } from '../caller/errors.js';
+import { Transaction } from '../caller/transaction.js';
 import { CROSS_SLOT } from '../commands/errors.js';
 import { ERROR, type ReplyReader } from '../commands/reply.js';
 import { Refusal } from '../memory/refusal.js';
 import { copyArguments, encode } from './arguments.js';
-import { type Connection, closedError } from '../caller/connection.js';
-import { textOf } from '../caller/decode.js';
-import { ReplyError, userError } from '../caller/errors.js';
 import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
-import { Transaction } from '../caller/transaction.js';
 
 /** As in ioredis: for each command, an error or a result. */
 export type BatchResults = [error: Error | null, result: unknown][];

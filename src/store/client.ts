@@ -1,3 +1,9 @@
+import type { FetchOptions, Loader } from '../cache/fetch.js';
+import type { Connection } from '../caller/connection.js';
+import { closedError, userError } from '../caller/errors.js';
+import type { HandleContents, StoreHandle } from '../caller/slot.js';
+import { requireStack } from '../caller/stack.js';
+import { turns } from '../caller/turns.js';
 import type { LoadResult } from '../snapshot/load.js';
 import type { SaveResult } from '../snapshot/service.js';
 import type { Stats } from '../stats/stats.js';
@@ -12,16 +18,11 @@ import {
   type QueuedCall,
   runPipeline,
 } from './batch.js';
-import { type Connection, closedError } from '../caller/connection.js';
-import { userError } from '../caller/errors.js';
-import type { FetchOptions, Loader } from '../cache/fetch.js';
 import type { FrozenStore } from './frozen.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
-import type { HandleContents, StoreHandle } from '../caller/slot.js';
 import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
-import { requireStack } from '../caller/stack.js';
-import { turns } from '../caller/turns.js';
+import { fork, load, save } from './snapshots.js';
 
 /** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
 export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
@@ -140,15 +141,15 @@ export class Client implements Dispatcher {
   }
 
   async fork(options?: ForkOptions): Promise<FrozenStore> {
-    return this[CONNECTION]().snapshots.fork(options);
+    return fork(this[CONNECTION](), options);
   }
 
   async save(path: string | URL, options?: SaveOptions): Promise<SaveResult> {
-    return this[CONNECTION]().snapshots.save(path, options);
+    return save(this[CONNECTION](), path, options);
   }
 
   async load(path: string | URL, options?: LoadOptions): Promise<LoadResult> {
-    return this[CONNECTION]().snapshots.load(path, options);
+    return load(this[CONNECTION](), path, options);
   }
 
   advanceClock(ms: number): void {

@@ -1,3 +1,7 @@
+import type { Connection } from '../caller/connection.js';
+import { userError } from '../caller/errors.js';
+import { requireStack } from '../caller/stack.js';
+import { turns } from '../caller/turns.js';
 import type { Command } from '../commands/command.js';
 import { runCommand } from '../commands/engine.js';
 import { copyReply, mergeReplies } from '../commands/merge.js';
@@ -10,12 +14,8 @@ import { Refusal } from '../memory/refusal.js';
 import type { Cut } from '../shard/fork-flag.js';
 import { frozenKeyspace } from '../snapshot/frozen.js';
 import { encode } from './arguments.js';
-import type { Connection } from '../caller/connection.js';
-import { userError } from '../caller/errors.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { ReadCommands } from './signatures.js';
-import { requireStack } from '../caller/stack.js';
-import { turns } from '../caller/turns.js';
 
 /** The store as it was at a fork. Every read command answers as of then, by the clock of then. */
 export interface FrozenStore extends ReadCommands, AsyncDisposable {

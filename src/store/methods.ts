@@ -1,6 +1,3 @@
-import type { Command } from '../commands/command.js';
-import { SAFE_INTEGERS } from '../commands/request.js';
-import { COMMANDS } from '../commands/table.js';
 import {
   asBufferObject,
   asBuffers,
@@ -10,6 +7,9 @@ import {
   asTextObject,
   type Decoder,
 } from '../caller/decode.js';
+import type { Command } from '../commands/command.js';
+import { SAFE_INTEGERS } from '../commands/request.js';
+import { COMMANDS } from '../commands/table.js';
 
 /** What one method of a store does with its arguments and its reply. */
 export interface Method {

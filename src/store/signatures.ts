@@ -1,8 +1,9 @@
+import type { Key } from '../input/words.js';
 import type { BatchResults } from './batch.js';
 
 /** A key, field or value. Numbers are stored as their text. */
 export type Value = string | Uint8Array | number | bigint;
-export type Key = string | Uint8Array;
+export type { Key };
 /** A reply of `call`: Redis's RESP2 shape. An integer past 2^53 is a bigint. */
 export type RawReply<Text = string> = Text | number | bigint | null | RawReply<Text>[];
 

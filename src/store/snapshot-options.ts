@@ -1,23 +1,18 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { JobOptions } from '../caller/snapshots.js';
 import { RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
+import { BOOLEAN, type Check, integerIn, parseBytes } from '../input/checks.js';
 import type { ForkRules } from '../snapshot/fork-lock.js';
-import type { SnapshotProgress } from '../snapshot/job.js';
 import type { LoadRules } from '../snapshot/load.js';
 import type { SnapshotSettings } from '../snapshot/orders.js';
-import { BOOLEAN, type Check, COPY_BUDGET, integerIn, parseBytes, type StoreOptions } from './options.js';
+import { COPY_BUDGET, type StoreOptions } from './options.js';
 
 export interface ForkOptions {
   /** When tables may resize until the release. Defaults to `'avoid'`. */
   resizePolicy?: ResizePolicy;
   /** The budget of copied pages, in bytes or as `'64mb'`. Past it the snapshot fails. Defaults to the store's. */
   maxCopiedMemory?: number | string;
-}
-
-export interface JobOptions {
-  signal?: AbortSignal;
-  /** If it throws, the work is aborted and rejects with that. */
-  onProgress?: (progress: SnapshotProgress) => void;
 }
 
 export interface SaveOptions extends ForkOptions, JobOptions {}

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { threadId } from 'node:worker_threads';
+import type { HandleContents } from '../caller/slot.js';
+import { errorOf } from '../caller/snapshots.js';
+import { Supervision } from '../caller/supervision.js';
 import type { Restart } from '../shard/supervisor.js';
 import { type Failure, failureOf } from '../snapshot/job.js';
 import { CLOSING } from '../transport/control.js';
 import type { Attachment } from './attachment.js';
 import { type AttachedStore, Client } from './client.js';
 import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
-import type { HandleContents } from '../caller/slot.js';
 import { snapshotSettings } from './snapshot-options.js';
-import { errorOf } from '../caller/snapshots.js';
-import { Supervision } from '../caller/supervision.js';
 
 export interface StoreEvents {
   /** A shard's worker died, and a new one has taken over. */

@@ -23,7 +23,7 @@ describe('the check of layers', () => {
   });
 
   test.each([
-    "import { a } from '../client/a.js';",
+    "import { a } from '../store/a.js';",
     "import type { A } from '../hash/a.js';",
     "export { a } from '../hash/a.js';",
     "await import('../cli/a.js');",

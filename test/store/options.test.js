@@ -1,7 +1,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { createStore } from 'shardict';
 import { expect, test } from 'vitest';
-import { parseBytes } from '../../src/store/options.js';
+import { parseBytes } from '../../src/input/checks.ts';
 import { EVICTION_POLICIES } from '../../src/keyspace/settings.js';
 import { fillWithUsers, openStore } from '../snapshot/stores.js';
 

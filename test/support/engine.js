@@ -1,7 +1,5 @@
-import { encode } from '../../src/store/arguments.js';
 import { asExactText } from '../../src/caller/decode.js';
 import { userError } from '../../src/caller/errors.js';
-import { METHODS } from '../../src/store/methods.js';
 import { Engine, runCommand } from '../../src/commands/engine.js';
 import { Reply, ReplyReader } from '../../src/commands/reply.js';
 import { Request } from '../../src/commands/request.js';
@@ -10,6 +8,8 @@ import { DEFAULT_ENGINE_OPTIONS } from '../../src/keyspace/settings.js';
 import { createShardBuffers, ShardMemory } from '../../src/keyspace/shard-memory.js';
 import { validate } from '../../src/keyspace/validate.js';
 import { ShardGauge } from '../../src/stats/stats.js';
+import { encode } from '../../src/store/arguments.js';
+import { METHODS } from '../../src/store/methods.js';
 
 /** One shard on this thread, with a fixed seed and a clock that moves only when `clock.ms` is set, or that is `now`. */
 export function openEngine({

@@ -1,13 +1,13 @@
 import { setImmediate } from 'node:timers';
-import type { AttachedStore } from '../../store/client.js';
-import type { Method } from '../../store/methods.js';
-import type { Key } from '../../store/signatures.js';
 import { turns } from '../../caller/turns.js';
 import type { Command } from '../../commands/command.js';
 import { ARRAY, Reply, ReplyReader } from '../../commands/reply.js';
 import type { Request } from '../../commands/request.js';
 import { COMMANDS } from '../../commands/table.js';
 import { Slices } from '../../memory/slices.js';
+import type { AttachedStore } from '../../store/client.js';
+import type { Method } from '../../store/methods.js';
+import type { Key } from '../../store/signatures.js';
 import type { Backend } from '../backend.js';
 import { type Call, keysOf } from '../call.js';
 import { connectError, isRefusal } from '../errors.js';

@@ -1,9 +1,9 @@
-import { type AttachedStore, connectionOf } from '../../store/client.js';
 import type { Connection } from '../../caller/connection.js';
 import type { Command } from '../../commands/command.js';
 import { BULK, Reply, type ReplyReader } from '../../commands/reply.js';
 import type { Router } from '../../commands/router.js';
 import { Slices } from '../../memory/slices.js';
+import { type AttachedStore, connectionOf } from '../../store/client.js';
 import { ignore } from '../driver.js';
 import { appendReply, type Wire } from '../replies.js';
 import { Board, isWithin, type Session } from './board.js';
