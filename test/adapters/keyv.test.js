@@ -4,6 +4,7 @@ import Keyv from 'keyv';
 import * as vitest from 'vitest';
 import { KeyvShardict } from '../../src/adapters/keyv.js';
 import { createStore } from '../../src/index.js';
+import { eventually } from '../support/eventually.js';
 
 const { afterAll, beforeEach, describe, expect, onTestFinished, test } = vitest;
 
@@ -61,7 +62,7 @@ test("a TTL becomes the key's own, so that the store reclaims what nobody reads 
   }
   await keyv.set('fraction', 3, -1);
   await keyv.set('brief', 4, 0.5);
-  await expect.poll(() => store.stats().keys, { timeout: 10_000 }).toBe(0);
+  await eventually(() => expect(store.stats().keys).toBe(0));
 });
 
 test('the calls for many keys take empty lists and missing keys', async () => {

@@ -5,6 +5,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { judge, summaryTable } from '../../build/load/bench/harness/report.js';
 import { runRow, seriesName } from '../../build/load/bench/harness/runner.js';
 import { measureRate } from '../../build/load/bench/support/measure.js';
+import { eventually } from '../support/eventually.js';
 import { rows } from './fixture-suite.js';
 
 const suiteUrl = new URL('fixture-suite.js', import.meta.url).href;
@@ -48,7 +49,7 @@ test('a contender that passes its time cap is ended, with the server that it sta
   onTestFinished(() => rmSync(folder, { recursive: true }));
   expect((await run('stuck', 1))[0].error).toMatch(/time cap/);
   const pid = Number(readFileSync(join(folder, 'pid'), 'utf8'));
-  await expect.poll(() => hasEnded(pid)).toBe(true);
+  await eventually(() => expect(hasEnded(pid)).toBe(true));
 });
 
 test('a target is judged by medians against the best peer, in the direction of its bound', () => {

@@ -1,7 +1,8 @@
 import { deserialize, serialize } from 'node:v8';
 import { expect, test, vi } from 'vitest';
-import { openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE, sharedWords } from '../support/threads.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
+import { inThread, sharedWords } from '../support/threads.js';
 
 const TIMES = { ttlMs: 600_000, staleMs: 300_000 };
 
@@ -11,7 +12,7 @@ function heldLoader() {
   return Object.assign(() => new Promise((resolve, reject) => calls.push({ resolve, reject })), { calls });
 }
 
-const untilCalled = (loader, times) => expect.poll(() => loader.calls.length, PATIENCE).toBe(times);
+const untilCalled = (loader, times) => eventually(() => expect(loader.calls.length).toBe(times));
 
 /** Stores 'old', and moves it into its stale time. */
 async function storeStale(store) {
@@ -76,7 +77,7 @@ test('a stale value is served at once on every thread, while one of them loads a
   const exited = new Promise((resolve) => other.worker.once('exit', resolve));
   expect([await other, await store.fetch('key', loader, TIMES)]).toEqual(['old', 'old']);
   loader.calls[0].resolve('new');
-  await expect.poll(() => store.fetch('key', loader, TIMES), PATIENCE).toBe('new');
+  await eventually(async () => expect(await store.fetch('key', loader, TIMES)).toBe('new'));
   await exited;
   expect([loader.calls.length, loads[0]]).toEqual([1, 0]);
   expect(await store.pttl('key')).toBeGreaterThan(TIMES.ttlMs);
@@ -85,7 +86,7 @@ test('a stale value is served at once on every thread, while one of them loads a
 test('past its stale time a value is not served', async () => {
   const store = await openStore();
   await store.fetch('key', () => 'old', { ttlMs: 5, staleMs: 5 });
-  await expect.poll(() => store.exists('key'), PATIENCE).toBe(0);
+  await eventually(async () => expect(await store.exists('key')).toBe(0));
   expect(await store.fetch('key', () => 'new', TIMES)).toBe('new');
 });
 
@@ -111,7 +112,7 @@ test('a failed refresh leaves the stale value, and a later caller tries again', 
   let calls = 0;
   const loader = async () => (++calls === 1 ? Promise.reject(new Error('down')) : 'new');
   const served = new Set();
-  await expect.poll(async () => served.add(await store.fetch('key', loader, TIMES)).has('new'), PATIENCE).toBe(true);
+  await eventually(async () => expect(served.add(await store.fetch('key', loader, TIMES)).has('new')).toBe(true));
   expect([calls, [...served]]).toEqual([2, ['old', 'new']]);
 });
 
@@ -133,12 +134,12 @@ test.for(['is terminated', 'exits', 'throws', 'closes its store'])(
       });
     const doomed = inThread(store, load, { words, fate });
     doomed.catch(() => {});
-    await expect.poll(() => words[0], PATIENCE).toBe(1);
+    await eventually(() => expect(words[0]).toBe(1));
     const { commands } = store.stats();
     const loader = vi.fn(() => 'mine');
     const waiting = store.fetch('key', loader);
     // The only command that a waiting caller sends is its request for the lease.
-    await expect.poll(() => store.stats().commands, PATIENCE).toBeGreaterThan(commands + 1);
+    await eventually(() => expect(store.stats().commands).toBeGreaterThan(commands + 1));
     expect(loader).not.toHaveBeenCalled();
     words[1] = 1;
     if (fate === 'is terminated') await doomed.worker.terminate();
@@ -162,7 +163,7 @@ test.for(['missing', 'stale'])('what is set while a %s key loads is newer, and s
     await store.fetch('key', next, TIMES);
     return next.mock.calls.length;
   };
-  await expect.poll(refreshAgain, PATIENCE).toBeGreaterThan(0);
+  await eventually(async () => expect(await refreshAgain()).toBeGreaterThan(0));
   expect(await store.get('key')).toBe('"set meanwhile"');
 });
 

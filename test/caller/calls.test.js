@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { openStore } from '../shard/rig.js';
+import { openStore } from '../support/stores.js';
 
 const TOO_LARGE = 'ERR a request or reply cannot exceed 1 GiB';
 const fieldsOf = (count) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`field:${i}`, `value:${i}`]));
@@ -50,7 +50,7 @@ describe('a loop of awaited calls lets timers fire', () => {
 });
 
 test('every write is applied while the thread that issued it blocks', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const pause = new Int32Array(new SharedArrayBuffer(4));
   const writes = [];
   for (let keys = 1; keys <= 20; keys++) {
@@ -65,7 +65,7 @@ test('every write is applied while the thread that issued it blocks', async () =
 
 describe('arguments are copied at the call', () => {
   test.each(['pipeline', 'multi'])('by %s', async (kind) => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     for (const target of [store, store.sync]) {
       await store.flushall();
       const bytes = Buffer.from('one');
@@ -81,7 +81,7 @@ describe('arguments are copied at the call', () => {
   });
 
   test('and a malformed one in a batch still fails at exec', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const [[error], second] = await store.pipeline().set('k', null).set('k', 'v').exec();
     expect([error.message, second]).toEqual([expect.stringContaining('was given null'), [null, 'OK']]);
     await expect(store.multi().del('k').set('k', {}).exec()).rejects.toThrow(TypeError);
@@ -89,7 +89,7 @@ describe('arguments are copied at the call', () => {
   });
 
   test('by fetch, whose loader may change its key too', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const key = Buffer.from('one');
     const fetched = store.fetch(key, (given) => {
       const name = given.toString();
@@ -106,7 +106,7 @@ describe('a reply past the limit', () => {
   const value = 'v'.repeat(2 ** 16);
   const many = new Array(18_000).fill('large');
   const open = async () => {
-    const store = await openStore({ maxMemory: '64mb' });
+    const store = await openStore({ shards: 1, maxMemory: '64mb' });
     await store.set('{t}string', value);
     await store.hset('{t}hash', 'large', value, 'small', 's');
     return store;

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test } from 'vitest';
-import { openStore } from '../snapshot/stores.js';
+import { openStore } from '../support/stores.js';
 import { inThread, sharedWords } from '../support/threads.js';
 import { ACKNOWLEDGED, ISSUED, isPresent, READS, STOP, SUBJECTS, valueFor } from './versioned.js';
 

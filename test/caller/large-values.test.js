@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { RING_BYTES } from '../../src/transport/ring.js';
-import { openStore } from '../snapshot/stores.js';
+import { openStore } from '../support/stores.js';
 import { inThread } from '../support/threads.js';
 
 const MIB = 2 ** 20;

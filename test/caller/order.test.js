@@ -1,7 +1,7 @@
 import { attach } from 'shardict';
 import { expect, test } from 'vitest';
-import { openStore } from '../snapshot/stores.js';
 import { seededRandom } from '../support/random.js';
+import { openStore } from '../support/stores.js';
 import { inThread, sharedWords } from '../support/threads.js';
 
 const KEYS = Array.from({ length: 12 }, (_, index) => `key:${index}`);

@@ -4,7 +4,8 @@ import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync, wri
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
-import { encode, eventually, exchange, info, open, temporaryFolder } from '../server/wire.js';
+import { encode, exchange, info, open, temporaryFolder } from '../server/wire.js';
+import { eventually } from '../support/eventually.js';
 
 async function start(argv, env) {
   const server = await startServe(['--shards', '2', '--max-memory', '32mb', ...argv], env);

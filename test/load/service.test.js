@@ -10,6 +10,7 @@ import { drive } from '../../load/service/drive.js';
 import { parseOptions } from '../../load/service/options.js';
 import { SCENARIOS } from '../../load/service/scenarios.js';
 import { judge } from '../../load/service/targets.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'shardict-test-'));
@@ -50,7 +51,7 @@ async function servesItsUsers(name) {
 
   await ask('POST', '/session/code');
   expect(await ask('GET', '/session')).toEqual({ ...sessionOf(7), codePending: true });
-  await expect.poll(() => ask('GET', '/session'), { timeout: 20_000 }).toEqual({ ...sessionOf(7), codePending: false });
+  await eventually(async () => expect(await ask('GET', '/session')).toEqual({ ...sessionOf(7), codePending: false }));
 }
 
 const SERVES = 'on %s the service keeps profiles, counts views and expires one field of a session';
@@ -100,7 +101,7 @@ test.each([
   onTestFinished(() => app.close());
   const settings = { scenario: SCENARIOS['write-heavy'], users: 10, connections: 1, warmupSeconds: 0, seconds: 0.3 };
   const run = async () => (await drive({ port: app.server.address().port, ...settings })).firstError ?? '';
-  await expect.poll(run, { timeout: 20_000 }).toMatch(firstError);
+  await eventually(async () => expect(await run()).toMatch(firstError));
 });
 
 describe('targets', () => {

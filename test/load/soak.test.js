@@ -5,7 +5,7 @@ import { Dice } from '../../load/soak/dice.ts';
 import { histories } from '../../load/soak/histories.ts';
 import { CHECKED_KEYS, Workload } from '../../load/soak/workload.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
-import { openStore } from '../shard/rig.js';
+import { openStore } from '../support/stores.js';
 
 /** A call that ran from `start` to `end`, by the counter, the clock and evictions alike. `&` joins a transaction. */
 function call(start, end, line, ...replies) {
@@ -56,7 +56,7 @@ describe('the checker', () => {
 });
 
 test('the workload has every command, and the store accepts each', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const workload = new Workload(new Dice(1), 'test');
   // The first line is in caller.ts and trial.ts. The second is left to the tests of snapshots and of commands.
   const names = new Set([

@@ -8,6 +8,7 @@ import { startServe } from '../../load/support/serve.ts';
 import { difference } from '../../src/migrate/compare.ts';
 import { temporaryFolder } from '../server/wire.js';
 import { littleEndian, rdbFile, rdbString } from '../snapshot/files.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, freePort, openRedis, startCluster } from '../support/redis.js';
 
 const HOUR_AHEAD = Date.now() + 3_600_000;
@@ -327,7 +328,7 @@ describeWithRedis('with Redis', () => {
     const { client, server } = await another();
     await client.debug('POPULATE', 40_000);
     const running = migrate(server.url, file('out.rdb'));
-    await expect.poll(() => readdirSync(folder), { timeout: 40_000, interval: 5 }).toHaveLength(1);
+    await eventually(() => expect(readdirSync(folder)).toHaveLength(1));
     await interrupt(running, server);
     expect(await running).toEqual(failure(text));
     expect(readdirSync(folder)).toEqual([]);

@@ -1,10 +1,12 @@
 // The near cache on a Cluster, and what happens while slots move and nodes fail.
+
 import * as ioredis from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../src/index.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startCluster } from '../support/redis.js';
 import { nearContract, restartContract } from './near.js';
-import { beginMove, eventually, failureOf, manyKeys, openRemote, ownerOf } from './support.js';
+import { beginMove, failureOf, manyKeys, openRemote, ownerOf } from './support.js';
 
 describeWithRedis('a Cluster', () => {
   const it = nearContract(startCluster);

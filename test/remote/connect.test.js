@@ -1,4 +1,5 @@
 // Opening a connection, and losing one.
+
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, writeFileSync } from 'node:fs';
@@ -11,9 +12,10 @@ import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'v
 import { startServe } from '../../load/support/serve.ts';
 import { connect } from '../../src/index.js';
 import { temporaryFolder } from '../server/wire.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, freePort, startRedis } from '../support/redis.js';
 import { startRelay } from './relay.js';
-import { eventually, failureOf, forTest, openAdmin, openNear, openRemote } from './support.js';
+import { failureOf, forTest, openAdmin, openNear, openRemote } from './support.js';
 
 const run = promisify(execFile);
 const ROOT = new URL('../..', import.meta.url);

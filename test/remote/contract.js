@@ -1,6 +1,8 @@
 // What every AsyncStore does, wherever its data is.
+
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { eventually, failureOf, manyKeys } from './support.js';
+import { eventually } from '../support/eventually.js';
+import { failureOf, manyKeys } from './support.js';
 
 const BYTES = Buffer.from([0, 255, 13, 10, 123, 0xc3]);
 const bytes = (text) => Buffer.from(text);

@@ -1,10 +1,12 @@
 // What a near cache does in front of one Redis and of a Cluster alike.
+
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { createStore } from '../../src/index.js';
-import { adminOf, eventually, manyKeys, openRemote } from './support.js';
+import { eventually } from '../support/eventually.js';
+import { adminOf, manyKeys, openRemote } from './support.js';
 
 /** Another thread that connects with `near`. Gives a function that calls a method there. */
 export function startThread(url, near) {

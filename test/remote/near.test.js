@@ -4,10 +4,11 @@ import { expect, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
 import { connect } from '../../src/index.js';
 import { LEASE_MS } from '../../src/remote/near/board.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { nearContract, restartContract, startThread } from './near.js';
 import { startRelay } from './relay.js';
-import { eventually, forTest, manyKeys, openNear, openRemote } from './support.js';
+import { forTest, manyKeys, openNear, openRemote } from './support.js';
 
 describeWithRedis('a near cache of one Redis', () => {
   const it = nearContract(startRedis);

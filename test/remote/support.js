@@ -1,9 +1,6 @@
 import { Redis } from 'ioredis';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { connect, createStore } from '../../src/index.js';
-
-/** Retries an assertion until it holds. */
-export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 10 });
 
 /** The error that a call rejects with. */
 export function failureOf(call) {

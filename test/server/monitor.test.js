@@ -2,19 +2,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import express from 'express';
 import Fastify from 'fastify';
-import { createStore } from 'shardict';
 import { monitor } from 'shardict/server';
 import { expect, onTestFinished, test } from 'vitest';
 import { History } from '../../src/server/monitor/history.js';
 import { openPage, tableRows } from '../support/browser.js';
-
-const PATIENCE = { timeout: 20_000 };
-
-async function openStore(options) {
-  const store = await createStore({ shards: 2, maxMemory: '16mb', ...options });
-  onTestFinished(() => store.close());
-  return store;
-}
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 
 async function listen(handler, port = 0) {
   const server = createServer(handler).listen(port, '127.0.0.1');
@@ -100,7 +93,7 @@ test('in Chromium the dashboard follows a rehash and a snapshot, with no outside
   const { url } = await listen(monitor(store));
   const { page, requested, errors } = await openPage(`${url}/`, skip);
   const shard = async () => (await tableRows(page))[0];
-  const shows = (cells) => expect.poll(shard, PATIENCE).toMatchObject(cells);
+  const shows = (cells) => eventually(async () => expect(await shard()).toMatchObject(cells));
   const progress = async () => Number.parseFloat((await shard())['Rehash progress']);
   await shows({ Keys: '0', 'Resize policy': 'ENABLE', 'Rehash progress': 'idle', 'Copied pages': '0' });
 
@@ -143,13 +136,13 @@ test('in Chromium it shows the hit ratio, works under a prefix in Express, and o
     for (const key of ['present', 'present', 'present', 'absent']) store.sync.get(key);
     return page.locator('.tile', { hasText: 'Hit ratio' }).locator('b').textContent();
   };
-  await expect.poll(ratioAfterReads, PATIENCE).toBe('75%');
+  await eventually(async () => expect(await ratioAfterReads()).toBe('75%'));
 
   const status = () => page.getByRole('status').textContent();
   stop();
-  await expect.poll(status, PATIENCE).toBe('disconnected, retrying');
+  await eventually(async () => expect(await status()).toBe('disconnected, retrying'));
   await listen(app, port);
-  await expect.poll(status, PATIENCE).toBe('live');
+  await eventually(async () => expect(await status()).toBe('live'));
 });
 
 test('it works under a prefix in Fastify', async () => {

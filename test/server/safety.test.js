@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { addressToBind, behindPassword, Password } from '../../src/server/access.js';
-import { encode, eventually, exchange, info, open, temporaryFolder, useStore } from './wire.js';
+import { eventually } from '../support/eventually.js';
+import { encode, exchange, info, open, temporaryFolder, useStore } from './wire.js';
 
 const fixture = useStore();
 

@@ -6,7 +6,8 @@ import { Worker } from 'node:worker_threads';
 import { createStore } from 'shardict';
 import { serve } from 'shardict/server';
 import { expect, onTestFinished, test } from 'vitest';
-import { eventually, exchange, info, open, temporaryFolder, useStore } from './wire.js';
+import { eventually } from '../support/eventually.js';
+import { exchange, info, open, temporaryFolder, useStore } from './wire.js';
 
 const fixture = useStore();
 const bulk = (value) => `$${String(value).length}\r\n${value}\r\n`;

@@ -6,12 +6,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createStore } from 'shardict';
 import { serve } from 'shardict/server';
-import { afterAll, afterEach, beforeAll, beforeEach, onTestFinished, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, onTestFinished } from 'vitest';
 
 export const encode = (words) =>
   `*${words.length}\r\n${words.map((word) => `$${String(word).length}\r\n${word}\r\n`).join('')}`;
-
-export const eventually = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
 
 /** Gives the test file a three-shard `store`, emptied before each test, and `serve(options)` for one test. */
 export function useStore() {

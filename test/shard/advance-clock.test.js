@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { scratchFiles } from '../snapshot/files.js';
-import { openStore, until } from './rig.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 
 const scratch = scratchFiles();
 const DAY_MS = 86_400_000;
@@ -18,7 +19,7 @@ test('a fake Date moves neither reads, writes nor forks', async () => {
   const realMs = Date.now();
   const spy = vi.spyOn(Date, 'now').mockReturnValue(realMs + DAY_MS);
   onTestFinished(() => spy.mockRestore());
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   await store.set('key', 'value', 'EX', 600);
   const frozen = await store.fork();
   expect([await store.get('key'), store.sync.get('key'), await frozen.get('key')]).toEqual(Array(3).fill('value'));
@@ -34,11 +35,11 @@ test('advanceClock expires keys and fields for every thread, and the shard recla
   expect([look(store), await onThread(store, look)]).toEqual(Array(2).fill(['value', 'value']));
   await onThread(store, (attached) => attached.advanceClock(86_400_001));
   expect([look(store), await onThread(store, look)]).toEqual(Array(2).fill([null, null]));
-  await until(() => store.stats().keys === 0);
+  await eventually(() => expect(store.stats().keys === 0).toBeTruthy());
 });
 
 test('it follows the writes that were not awaited, and later TTLs run from the new time', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   store.set('before', 'value', 'EX', 600);
   store.advanceClock(DAY_MS);
   store.set('after', 'value', 'EX', 600);
@@ -46,7 +47,7 @@ test('it follows the writes that were not awaited, and later TTLs run from the n
 });
 
 test('it moves no other store, and no fork that is held', async () => {
-  const [store, other] = [await openStore(), await openStore()];
+  const [store, other] = [await openStore({ shards: 1 }), await openStore({ shards: 1 })];
   for (const each of [store, other]) await each.set('key', 'value', 'EX', 600);
   const frozen = await store.fork();
   store.advanceClock(DAY_MS);
@@ -54,7 +55,7 @@ test('it moves no other store, and no fork that is held', async () => {
 });
 
 test('saves and loads go by it', async () => {
-  const [store, later] = [await openStore(), await openStore()];
+  const [store, later] = [await openStore({ shards: 1 }), await openStore({ shards: 1 })];
   await store.call('DEBUG', 'SET-ACTIVE-EXPIRE', 0);
   for (const days of [1, 3, 5]) await store.set(`days:${days}`, 'value', 'PX', days * DAY_MS);
   store.advanceClock(2 * DAY_MS);
@@ -65,7 +66,7 @@ test('saves and loads go by it', async () => {
 });
 
 test('threads that advance it at once lose no step', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const advance = (attached) => {
     attached.sync.incr('ready');
     while (attached.sync.get('ready') !== '2');
@@ -76,7 +77,7 @@ test('threads that advance it at once lose no step', async () => {
 });
 
 test('a step that is not forward, whole and within the limit is refused, as is any after close', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   await store.set('key', 'value', 'EX', 600);
   for (const ms of [-1, 0.5, Number.NaN, Number.POSITIVE_INFINITY, '1000000', 1_000_000n, undefined]) {
     expect(() => store.advanceClock(ms)).toThrow(/whole number of milliseconds/);

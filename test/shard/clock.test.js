@@ -1,8 +1,10 @@
 // Steps of the system's clock, which a test cannot make. So each thread's way to read that clock is shifted.
+
 import { syncBuiltinESMExports } from 'node:module';
 import vm from 'node:vm';
 import { expect, test } from 'vitest';
-import { openStoreWith, until } from './rig.js';
+import { eventually } from '../support/eventually.js';
+import { openStoreWith } from './rig.js';
 
 const HOUR_MS = 3_600_000;
 
@@ -29,7 +31,7 @@ test('a step forward expires data at once, a sleeping shard reclaims it, and no 
   const { store, look, step } = await open();
   step(HOUR_MS);
   expect(look()).toEqual([null, null]);
-  await until(() => store.stats().keys === 0);
+  await eventually(() => expect(store.stats().keys === 0).toBeTruthy());
   step(-HOUR_MS);
   expect(look()).toEqual([null, null]);
 });
@@ -39,7 +41,7 @@ test('a step back lengthens the TTLs that were set, and new ones run from the ne
   step(-HOUR_MS);
   expect(await store.ttl('key')).toBeGreaterThan(3600);
   await store.set('brief', 'value', 'PX', 20);
-  await until(() => store.stats().expiredKeys === 1);
+  await eventually(() => expect(store.stats().expiredKeys === 1).toBeTruthy());
   expect([store.sync.get('brief'), ...look()]).toEqual([null, 'value', 'value']);
 });
 

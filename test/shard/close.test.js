@@ -6,8 +6,10 @@ import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
 import { temporaryFolder } from '../server/wire.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import { MANY_THREADS } from '../support/thread-counts.js';
-import { createGate, LARGE, openStore, openStoreWith, settle, startDeafThread, startThread, until } from './rig.js';
+import { createGate, LARGE, openStoreWith, settle, startDeafThread, startThread } from './rig.js';
 
 const CYCLES = MANY_THREADS ? 200 : 20;
 const REFUSED = { code: 'CLOSED', outcome: 'not-applied' };
@@ -24,7 +26,7 @@ test("close waits for this thread's calls, however many and however large", asyn
 });
 
 test('close goes through while a worker is being replaced', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const calls = [store.call('DEBUG', 'KILL-SHARD', 0), store.incr('count'), store.call('DEBUG', 'KILL-SHARD', 0)];
   await store.close();
   expect(await Promise.all(calls)).toEqual(['OK', 1, 'OK']);
@@ -32,18 +34,18 @@ test('close goes through while a worker is being replaced', async () => {
 
 test('close ends the calls of attached threads, and what they were told is what was saved', async () => {
   const options = { shards: 2, snapshotFile: scratchFile() };
-  const store = await openStore(options);
+  const store = await openStore({ shards: 1, maxMemory: '16mb', ...options });
   const threads = ['sync', 'awaited'].map((key) => startThread(store, 'count', { key }));
   await Promise.all(threads.map((thread) => thread.message()));
   const [sync, awaited] = await Promise.all([...threads.map((thread) => thread.message()), store.close()]);
   expect([sync, awaited]).toMatchObject([REFUSED, REFUSED]);
   await Promise.all(threads.map((thread) => thread.exited));
-  const reopened = await openStore(options);
+  const reopened = await openStore({ shards: 1, maxMemory: '16mb', ...options });
   expect((await reopened.mget('sync', 'awaited')).map(Number)).toEqual([sync.count, awaited.count]);
 });
 
 test('close does not wait for a thread that is not reading its replies', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { thread, open } = await startDeafThread(store);
   await store.close();
   open();
@@ -53,7 +55,7 @@ test('close does not wait for a thread that is not reading its replies', async (
 test.each(['the store', 'an attached client', 'the store under an attached client'])(
   'after closing %s every use is refused, but for stats and close',
   async (closed) => {
-    const owner = await openStore();
+    const owner = await openStore({ shards: 1 });
     const handle = owner.handle();
     const store = closed === 'the store' ? owner : attach(handle);
     const storeIsClosed = closed !== 'an attached client';
@@ -94,7 +96,7 @@ test('many saves that wait on a slow shard do not make the store seem dead', asy
   const path = scratchFile();
   const saves = Promise.all(Array.from({ length: 12 }, () => store.save(path)));
   const beat = control.heartbeat;
-  await until(() => control.heartbeat >= beat + 2);
+  await eventually(() => expect(control.heartbeat >= beat + 2).toBeTruthy());
   open();
   await saves;
   expect(await store.set('key', 1)).toBe('OK');

@@ -4,7 +4,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { CutClock } from '../../src/shard/cut-clock.ts';
 import { StoreClock } from '../../src/transport/clock.ts';
 import { Control, FORK_EPOCH } from '../../src/transport/control.ts';
-import { openStore, openStoreWith, until } from './rig.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
+import { openStoreWith } from './rig.js';
 
 const MINUTE_MS = 60_000;
 const [OPEN, BEFORE_CLOCK, BEFORE_LOCK, STALLED] = [0, 1, 2, 3];
@@ -47,10 +49,10 @@ async function forkDuring(place, [command, ...args]) {
     import('shardict').then(({ attach }) => parentPort.postMessage(attach(handle).sync.call(...words)));`;
   const workerData = { handle: store.handle(), words: [command, slow, ...args] };
   const replied = once(new Worker(code, { eval: true, workerData }), 'message');
-  await until(() => word[0] === STALLED);
+  await eventually(() => expect(word[0] === STALLED).toBeTruthy());
   const forked = store.fork();
   const { words } = new Control(store.handle().buffers);
-  await until(() => words[FORK_EPOCH] === 1);
+  await eventually(() => expect(words[FORK_EPOCH] === 1).toBeTruthy());
   const finish = async () => {
     resume();
     return { frozen: await forked, reply: (await replied)[0] };
@@ -84,7 +86,7 @@ test('a command that began before a fork does not revive a key that a reader has
 });
 
 test('if the thread that raised the flag is slow to read the clock, the first shard to see it dates the cut', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { buffers } = store.handle();
   const clock = new CutClock(buffers, new StoreClock(buffers).now);
   clock.prepare(1);
@@ -97,7 +99,7 @@ test('if the thread that raised the flag is slow to read the clock, the first sh
 });
 
 test('a thread that is late for one fork does not date the next', async () => {
-  const { buffers } = (await openStore()).handle();
+  const { buffers } = (await openStore({ shards: 1 })).handle();
   const [late, punctual] = [1000, 2000].map((nowMs) => new CutClock(buffers, () => nowMs));
   punctual.prepare(3);
   late.date(1);

@@ -1,16 +1,15 @@
 // Real stores and threads for the tests of faults, with ways to make them go wrong.
+
 import { once } from 'node:events';
 import { syncBuiltinESMExports } from 'node:module';
 import threads from 'node:worker_threads';
-import { createStore } from 'shardict';
-import { expect, onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { Control, MAX_THREADS } from '../../src/transport/control.ts';
+import { openStore } from '../support/stores.js';
 import { installTrap, Trap } from './trap.js';
 
 /** More than a ring holds, so it travels in pieces. */
 export const LARGE = 'x'.repeat(150_000);
-
-export const until = (condition) => vi.waitUntil(condition, { timeout: 30_000, interval: 2 });
 
 export const nextRestart = (store) => new Promise((resolve) => store.once('restart', resolve));
 
@@ -23,17 +22,6 @@ export async function settle(call) {
   }
 }
 
-/** A store that is closed when the test ends, and validated first if it is still open. */
-export async function openStore(options) {
-  const store = await createStore({ shards: 1, maxMemory: '16mb', ...options });
-  const control = new Control(store.handle().buffers);
-  onTestFinished(async () => {
-    if (control.isOpen) expect(await store.call('DEBUG', 'VALIDATE')).toBe('OK');
-    await store.close();
-  });
-  return store;
-}
-
 /** Like `openStore`, but each of its shard workers first runs `prepare(shared)`, which is sent as text. */
 export async function openStoreWith(prepare, shared, options) {
   const { Worker } = threads;
@@ -44,7 +32,7 @@ export async function openStoreWith(prepare, shared, options) {
   };
   syncBuiltinESMExports();
   try {
-    return await openStore(options);
+    return await openStore({ shards: 1, maxMemory: '16mb', ...options });
   } finally {
     threads.Worker = Worker;
     syncBuiltinESMExports();

@@ -4,8 +4,10 @@ import { Worker } from 'node:worker_threads';
 import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import { MANY_THREADS } from '../support/thread-counts.js';
-import { createGate, LARGE, openStore, settle, slotsTaken, startDeafThread, startThread, until } from './rig.js';
+import { createGate, LARGE, settle, slotsTaken, startDeafThread, startThread } from './rig.js';
 import { Trap } from './trap.js';
 
 const THREADS = MANY_THREADS ? 1000 : 70;
@@ -14,7 +16,7 @@ const THREADS = MANY_THREADS ? 1000 : 70;
 const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 test('a thread that dies at any step, even halfway through a request, harms nothing and leaves no slot', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const trap = new Trap();
   const value = LARGE.slice(80_000);
   const seen = new Set();
@@ -28,11 +30,11 @@ test('a thread that dies at any step, even halfway through a request, harms noth
     seen.add(`${stored === value ? 'whole' : stored} ${count}`);
   }
   expect([...seen].sort()).toEqual(['null null', 'whole 1', 'whole null']);
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
 });
 
 test('threads that are terminated amid large requests and replies leave whole values', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   for (let round = 0; round < 8; round++) {
     const thread = startThread(store, 'flood', { key: 'key', value: LARGE });
     await thread.message();
@@ -41,11 +43,11 @@ test('threads that are terminated amid large requests and replies leave whole va
     const value = await store.getdel('key');
     expect(value === value[0].repeat(LARGE.length)).toBe(true);
   }
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
 });
 
 test(`short-lived threads that never close exhaust nothing (${THREADS})`, { timeout: 600_000 }, async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const workerData = { handle: store.handle(), entry: new URL('../../dist/index.js', import.meta.url).href };
   const code = `
     const { handle, entry } = require('node:worker_threads').workerData;
@@ -53,11 +55,11 @@ test(`short-lived threads that never close exhaust nothing (${THREADS})`, { time
   for (let i = 0; i < THREADS; i++) await once(new Worker(code, { eval: true, workerData, execArgv: [] }), 'exit');
   expect(await store.get('count')).toBe(String(THREADS));
   expect(new Control(workerData.handle.buffers).slotsUsed).toBeLessThan(64);
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
 });
 
 test('a thread that stops reading its replies holds up no one else, and gets them all later', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { thread, open } = await startDeafThread(store);
   for (let i = 1; i <= 1000; i++) expect(store.sync.incr('others')).toBe(i);
   await (await store.fork()).release();
@@ -68,16 +70,16 @@ test('a thread that stops reading its replies holds up no one else, and gets the
 });
 
 test('a thread that dies with its replies unread has no more of its requests run', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { thread } = await startDeafThread(store);
   await thread.worker.terminate();
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
   await startThread(store, 'trapped', { trap: new Trap().words, key: 'next', value: 'tenant' }).exited;
   expect(await store.mget('count', 'next')).toEqual([null, 'tenant']);
 });
 
 test('a nested thread that attaches while the main thread is blocked is not taken for dead', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { gate } = createGate();
   const thread = startThread(store, 'parent', { key: 'key', gate });
   Atomics.wait(gate, 0, 0, 30_000);
@@ -91,22 +93,22 @@ test('a nested thread that attaches while the main thread is blocked is not take
 });
 
 test('the slot of a thread whose lifeline never arrived comes back too', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const worker = new Worker('', { eval: true });
   const { threadId } = worker;
   await once(worker, 'exit');
   const control = new Control(store.handle().buffers);
   // What a thread leaves that attaches and dies with its lifeline still on the way.
   control.occupy(control.claim(control.newToken(), threadId));
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
   expect(control.tenancy(1)).toBe(2);
 });
 
 test('a shard that a dying thread left asleep is woken, even while the main thread is blocked', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const bell = new Control(store.handle().buffers).shardBell(0);
   await store.set('count', 1);
-  await until(() => Atomics.load(bell.words, bell.index) === 1);
+  await eventually(() => expect(Atomics.load(bell.words, bell.index) === 1).toBeTruthy());
   await sleep(50);
   // What a thread leaves that dies between clearing the bell and notifying.
   Atomics.store(bell.words, bell.index, 0);

@@ -1,15 +1,15 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import {
   LARGE,
   nextRestart,
-  openStore,
   openStoreWith,
   openTrappedStore,
   prepareFatalCommand,
   settle,
   startDeafThread,
-  until,
 } from './rig.js';
 
 /** What a counter that one INCR was sent to may hold, by how that call settled. */
@@ -45,7 +45,7 @@ describe('between commands', () => {
   });
 
   test('calls queued behind the death, awaited or sync, run once and in order on the new worker', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const calls = [];
     for (let i = 0; i < 300; i++) {
       if (i % 100 === 50) void store.call('DEBUG', 'KILL-SHARD', 0);
@@ -57,16 +57,16 @@ describe('between commands', () => {
   });
 
   test('the new worker reclaims what expires', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     await Promise.all([store.set('key', 'value', 'PX', 300), store.call('DEBUG', 'KILL-SHARD', 0)]);
-    await until(() => store.stats().keys === 0);
+    await eventually(() => expect(store.stats().keys === 0).toBeTruthy());
     expect(store.stats().expiredKeys).toBe(1);
   });
 
   test('a thread whose replies the worker still held learns which calls ran', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const { thread, open } = await startDeafThread(store);
-    await until(() => store.stats().commands === 2);
+    await eventually(() => expect(store.stats().commands === 2).toBeTruthy());
     await Promise.all([nextRestart(store), store.call('DEBUG', 'KILL-SHARD', 0)]);
     open();
     const replies = await thread.message();

@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import { contentsOf, contentsOfFile, fillWithEveryShape, scratchFiles } from './files.js';
-import { fillWithUsers, openStore, policiesOf } from './stores.js';
+import { fillWithUsers, policiesOf } from './stores.js';
 import { applyWrite } from './writes.js';
 
 const scratch = scratchFiles();
-const SLOW = { timeout: 30_000 };
 const startThread = (store, role, more) =>
   new Worker(new URL('./thread.js', import.meta.url), { workerData: { handle: store.handle(), role, ...more } });
 
@@ -46,7 +47,7 @@ test("a frozen view's clock stands still", async () => {
   const writes = [store.set('key', 'v', 'PX', 1500), store.hpexpire('hash', 1500, 'FIELDS', 1, 'goes')];
   const [frozen] = await Promise.all([store.fork(), ...writes]);
   const ttlMs = await frozen.pttl('key');
-  await expect.poll(() => store.stats(), SLOW).toMatchObject({ expiredKeys: 1, expiredFields: 1 });
+  await eventually(() => expect(store.stats()).toMatchObject({ expiredKeys: 1, expiredFields: 1 }));
   expect(ttlMs).toBeGreaterThan(0);
   expect(await frozen.pttl('key')).toBe(ttlMs);
   expect(await frozen.hgetall('hash')).toEqual({ stays: '1', goes: '2' });
@@ -60,17 +61,21 @@ test.for([
   const store = await openStore({ shards: 1 });
   const shard = () => store.stats().shards[0];
   await fillWithUsers(store, 1000);
-  await expect.poll(shard, SLOW).toMatchObject({ buckets: 1024, rehashing: false });
+  await eventually(async () => expect(await shard()).toMatchObject({ buckets: 1024, rehashing: false }));
   const frozen = await store.fork({ resizePolicy });
   await fillWithUsers(store, 3000);
   const growing = resizePolicy === 'enable';
-  await expect.poll(shard, SLOW).toMatchObject({ buckets: growing ? 4096 : 1024, deferredResizes: growing ? 0 : 1 });
+  await eventually(async () =>
+    expect(await shard()).toMatchObject({ buckets: growing ? 4096 : 1024, deferredResizes: growing ? 0 : 1 }),
+  );
   await fillWithUsers(store, 5000);
-  await expect.poll(shard, SLOW).toMatchObject({ resizePolicy, buckets });
+  await eventually(async () => expect(await shard()).toMatchObject({ resizePolicy, buckets }));
   expect(shard().copiedPages).toBeGreaterThan(0);
   await frozen.release();
   expect(shard()).toMatchObject({ resizePolicy: 'enable', copiedPages: 0 });
-  await expect.poll(shard, SLOW).toMatchObject({ buckets: 8192, rehashing: false, deferredResizes: 0 });
+  await eventually(async () =>
+    expect(await shard()).toMatchObject({ buckets: 8192, rehashing: false, deferredResizes: 0 }),
+  );
 });
 
 test('a held fork refuses another fork or save, while saves wait their turn', async () => {
@@ -93,7 +98,7 @@ test('past its budget of copies a fork fails and ends, and the store is unharmed
   expect(store.stats().copiedPages).toBeLessThanOrEqual(16);
   await expect(frozen.hget('user:1', 'text')).rejects.toThrow(/budget/);
   await expect(frozen.hget('user:2', 'text')).rejects.toThrow(/budget/);
-  await expect.poll(() => policiesOf(store), SLOW).toEqual(['enable', 'enable']);
+  await eventually(() => expect(policiesOf(store)).toEqual(['enable', 'enable']));
   await frozen.release();
   expect(await (await store.fork()).hget('user:4999', 'text')).toBe('y'.repeat(60));
 });
@@ -104,7 +109,7 @@ test('a holder that dies releases its fork', async () => {
   await once(thread, 'message');
   expect(policiesOf(store)).toEqual(['forbid', 'forbid']);
   await thread.terminate();
-  await expect.poll(() => policiesOf(store), SLOW).toEqual(['enable', 'enable']);
+  await eventually(() => expect(policiesOf(store)).toEqual(['enable', 'enable']));
   await store.fork();
 });
 
@@ -157,7 +162,7 @@ test.for([
       await Promise.all(threads.map((thread) => once(thread, 'message')));
       for (let round = 0; round < 4; round++) {
         const frozen = await store.fork({ resizePolicy });
-        await expect.poll(() => store.stats().copiedPages, SLOW).toBeGreaterThan(10);
+        await eventually(() => expect(store.stats().copiedPages).toBeGreaterThan(10));
         expectPrefixes(await contentsOf(frozen), frozen.timeMs);
         await frozen.release();
         const path = scratch();

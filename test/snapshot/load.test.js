@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { seededRandom } from '../support/random.js';
 import { describeWithRedis, openRedis } from '../support/redis.js';
+import { openStore } from '../support/stores.js';
 import {
   contentsOf,
   fillWithEveryShape,
@@ -13,7 +14,7 @@ import {
   rdbString,
   scratchFiles,
 } from './files.js';
-import { fillWithUsers, openStore } from './stores.js';
+import { fillWithUsers } from './stores.js';
 
 const scratch = scratchFiles();
 const supported = (contents) => Object.fromEntries(Object.entries(contents).filter(([, { value }]) => value !== null));

@@ -2,9 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import { contentsOf, scratchFiles } from './files.js';
 import { FETCHED, HASHES, STRINGS, YEAR_MS } from './released/contents.js';
-import { openStore } from './stores.js';
 
 const FILE = readFileSync(new URL('released/0.1.0.rdb', import.meta.url));
 const WRITTEN_MS = 1797960620758;
@@ -57,7 +58,7 @@ test.for([
     if (state !== 'fresh') due.add(key);
     const fetch = () => store.fetch(key, () => loaded.add(key) && 'abcd', options);
     expect(await fetch()).toEqual(state === 'gone' ? 'abcd' : value);
-    if (state === 'stale') await expect.poll(fetch, { timeout: 30_000 }).toBe('abcd');
+    if (state === 'stale') await eventually(async () => expect(await fetch()).toBe('abcd'));
   }
   // Time enough for a refresh of a fresh value, which must not happen.
   await sleep(50);

@@ -16,12 +16,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createStore } from 'shardict';
 import { expect, onTestFinished, test } from 'vitest';
 import { summarizeRdb } from '../../src/snapshot/rdb/summary.js';
+import { eventually } from '../support/eventually.js';
 import { describeWithRedis, openRedis } from '../support/redis.js';
+import { openStore } from '../support/stores.js';
 import { bytesOf, contentsOf, contentsOfFile, fillWithEveryShape, scratchFiles } from './files.js';
-import { fillWithUsers, openStore, policiesOf } from './stores.js';
+import { fillWithUsers, policiesOf } from './stores.js';
 
 const scratch = scratchFiles();
-const SLOW = { timeout: 30_000 };
 const program = (body) => ['--input-type=module', '-e', `import { createStore } from 'shardict'; ${body}`];
 
 /**
@@ -196,11 +197,11 @@ test('an interval saves again and again, and its failures and that of the last s
   store.on('snapshotError', (error) => failures.push(error));
   for (const value of ['one', 'two']) {
     await store.set('key', value);
-    await expect.poll(() => existsSync(snapshotFile) && contentsOfFile(snapshotFile).key?.value, SLOW).toBe(value);
+    await eventually(() => expect(existsSync(snapshotFile) && contentsOfFile(snapshotFile).key?.value).toBe(value));
   }
   // In one step: removing the folder would race with the saves that keep filling it.
   renameSync(dirname(snapshotFile), `${dirname(snapshotFile)}-gone`);
-  await expect.poll(() => failures[0]?.code, SLOW).toBe('ENOENT');
+  await eventually(() => expect(failures[0]?.code).toBe('ENOENT'));
   expect(store.stats().snapshot.lastSaveOk).toBe(false);
   await expect(store.close()).rejects.toMatchObject({ code: 'ENOENT' });
 });
@@ -210,14 +211,14 @@ test('SAVE and BGSAVE write snapshotFile as of their reply, and LASTSAVE tells w
   const store = await openStore({ snapshotFile });
   const started = await store.call('LASTSAVE');
   await store.set('key', 'one');
-  await expect.poll(() => Date.now() / 1000, SLOW).toBeGreaterThan(started + 1);
+  await eventually(() => expect(Date.now() / 1000).toBeGreaterThan(started + 1));
   expect(await store.call('SAVE')).toBe('OK');
   expect(contentsOfFile(snapshotFile).key.value).toBe('one');
   expect(store.sync.call('lastsave')).toBeGreaterThan(started);
   await store.set('key', 'two');
   expect(await store.call('BGSAVE')).toBe('Background saving started');
   await store.set('key', 'three');
-  await expect.poll(() => store.stats().snapshot.saving, SLOW).toBe(false);
+  await eventually(() => expect(store.stats().snapshot.saving).toBe(false));
   expect(contentsOfFile(snapshotFile).key.value).toBe('two');
   await expect(store.call('SAVE', 'now')).rejects.toThrow("ERR wrong number of arguments for 'save' command");
   await expect(store.call('BGSAVE', 'now')).rejects.toThrow('ERR syntax error');

@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { Pool } from '../../src/snapshot/pool.ts';
 import { Control, SOLE_CALLER } from '../../src/transport/control.ts';
-import { openStore, slotsTaken, until } from '../shard/rig.js';
+import { slotsTaken } from '../shard/rig.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
 import { scratchFiles } from './files.js';
 
 const scratch = scratchFiles();
@@ -26,7 +28,7 @@ test('a task whose worker is ended fails only once that thread has stopped', asy
   const pool = new Pool();
   const started = new Int32Array(new SharedArrayBuffer(4));
   const task = pool.run('save', { started });
-  await until(() => Atomics.load(started, 0) === 1);
+  await eventually(() => expect(Atomics.load(started, 0) === 1).toBeTruthy());
   const [thread] = piscinas[0].threads;
   const events = [];
   thread.once('exit', () => events.push('stopped'));
@@ -36,7 +38,7 @@ test('a task whose worker is ended fails only once that thread has stopped', asy
 });
 
 test("a long load keeps its slot, though its worker answers none of the supervisor's probes", async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const path = scratch();
   await store.set('key', 'value');
   await store.save(path);
@@ -50,9 +52,9 @@ test("a long load keeps its slot, though its worker answers none of the supervis
   serveOnly(control.newToken());
   const loading = store.load(path);
   try {
-    await until(() => control.tenancy(1) === 1);
+    await eventually(() => expect(control.tenancy(1) === 1).toBeTruthy());
     const beat = control.heartbeat;
-    await until(() => control.heartbeat >= beat + 2);
+    await eventually(() => expect(control.heartbeat >= beat + 2).toBeTruthy());
     await sleep(200);
     expect(control.tenancy(1)).toBe(1);
   } finally {
@@ -60,5 +62,5 @@ test("a long load keeps its slot, though its worker answers none of the supervis
   }
   await loading;
   expect(await store.get('key')).toBe('value');
-  await until(() => slotsTaken(store) === 1);
+  await eventually(() => expect(slotsTaken(store) === 1).toBeTruthy());
 });

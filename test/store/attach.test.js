@@ -2,8 +2,9 @@ import Piscina from 'piscina';
 import { attach } from 'shardict';
 import { expect, onTestFinished, test } from 'vitest';
 import { MAX_THREADS } from '../../src/transport/control.js';
-import { openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE } from '../support/threads.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
+import { inThread } from '../support/threads.js';
 
 function openPool(store, options) {
   const filename = new URL('pool-task.js', import.meta.url).href;
@@ -55,7 +56,7 @@ test.for(['sync', 'async', 'disabled'])("a piscina pool with atomics '%s' loses 
   ]);
   expect(results.map(({ title }) => title.toLowerCase())).toEqual(pages);
   expect([await store.hgetall('visits'), await store.get('total')]).toEqual([{ home: '300', about: '100' }, '800']);
-  await expect.poll(() => store.get('unawaited'), PATIENCE).toBe('400');
+  await eventually(async () => expect(await store.get('unawaited')).toBe('400'));
 });
 
 test('a pool may end its idle threads and start others, and their last writes still run', async () => {
@@ -64,10 +65,10 @@ test('a pool may end its idle threads and start others, and their last writes st
   const threads = new Set();
   for (let round = 0; round < 4; round++) {
     threads.add((await pool.run('home')).threadId);
-    await expect.poll(() => pool.threads.length, PATIENCE).toBe(0);
+    await eventually(() => expect(pool.threads.length).toBe(0));
   }
   expect([threads.size, await store.get('total')]).toEqual([4, '4']);
-  await expect.poll(() => store.get('unawaited'), PATIENCE).toBe('4');
+  await eventually(async () => expect(await store.get('unawaited')).toBe('4'));
 });
 
 test('a thread may attach and close more often than a store has room for threads', async () => {

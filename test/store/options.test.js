@@ -3,7 +3,8 @@ import { createStore } from 'shardict';
 import { expect, test } from 'vitest';
 import { parseBytes } from '../../src/input/checks.ts';
 import { EVICTION_POLICIES } from '../../src/keyspace/settings.js';
-import { fillWithUsers, openStore } from '../snapshot/stores.js';
+import { fillWithUsers } from '../snapshot/stores.js';
+import { openStore } from '../support/stores.js';
 
 const [MIB, GIB] = [2 ** 20, 2 ** 30];
 

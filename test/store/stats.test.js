@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
-import { fillWithUsers, openStore } from '../snapshot/stores.js';
-import { inThread, PATIENCE } from '../support/threads.js';
+import { fillWithUsers } from '../snapshot/stores.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
+import { inThread } from '../support/threads.js';
 
 test('the totals are the sums of the shards, which share the keys about evenly', async () => {
   const store = await openStore({ shards: 3 });
@@ -51,7 +53,7 @@ test('an idle store reclaims what expires, counts it and gives its bytes back', 
   const { usedBytes } = store.stats();
   await store.set('text', 'x'.repeat(100_000), 'PX', 200);
   await store.hsetex('hash', 'PX', 200, { a: 1, b: 'x'.repeat(100_000) });
-  await expect.poll(() => store.stats(), PATIENCE).toMatchObject({ keys: 1, expiredFields: 2, usedBytes });
+  await eventually(() => expect(store.stats()).toMatchObject({ keys: 1, expiredFields: 2, usedBytes }));
   expect(store.stats().expiredKeys).toBeGreaterThan(0);
 });
 
@@ -63,5 +65,7 @@ test('a rehash shows until it ends, which an idle store sees to if it rehashes a
   expect(shard().rehashProgress).toBeGreaterThan(0);
   expect(shard().rehashProgress).toBeLessThan(1);
   await store.config('SET', 'activerehashing', 'yes');
-  await expect.poll(shard, PATIENCE).toMatchObject({ buckets: 2048, rehashing: false, rehashingDicts: 0 });
+  await eventually(async () =>
+    expect(await shard()).toMatchObject({ buckets: 2048, rehashing: false, rehashingDicts: 0 }),
+  );
 });

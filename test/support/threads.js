@@ -2,9 +2,6 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { onTestFinished } from 'vitest';
 
-/** For `expect.poll`, on a machine that may be busy. */
-export const PATIENCE = { timeout: 30_000, interval: 5 };
-
 /** Counters that threads share. */
 export const sharedWords = (count) => new Int32Array(new SharedArrayBuffer(4 * count));
 

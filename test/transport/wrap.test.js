@@ -1,9 +1,11 @@
 // Counting to 2^32 would take hours, so each test sets a live store's counters to just short of it.
+
 import { describe, expect, test } from 'vitest';
 import { ShardMemory } from '../../src/keyspace/shard-memory.ts';
 import { LiveView, STRIPES } from '../../src/memory/versions.ts';
 import { Control, FORK_EPOCH } from '../../src/transport/control.ts';
-import { LARGE, nextRestart, openStore, openTrappedStore, prepareFatalCommand, settle } from '../shard/rig.js';
+import { LARGE, nextRestart, openTrappedStore, prepareFatalCommand, settle } from '../shard/rig.js';
+import { openStore } from '../support/stores.js';
 
 const linkOf = (store) => store[Symbol.for('shardict.connection')]().links[0];
 
@@ -16,7 +18,7 @@ describe.each([
   ['2^32', 2 ** 32],
 ])('past %s', (_, wrap) => {
   test('the numbers of calls keep replies matched, and reads behind writes', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     numberCallsFrom(store, wrap - 100);
     const calls = Array.from({ length: 300 }, () => [store.incr('count'), store.get('count')]).flat();
     expect(await Promise.all(calls)).toEqual(calls.map((_, i) => (i % 2 ? String((i + 1) / 2) : i / 2 + 1)));
@@ -31,7 +33,7 @@ describe.each([
   });
 
   test('versions show a reader every change, and let it read between them', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const [shard] = store.handle().buffers.shards;
     const { versions } = new ShardMemory(shard);
     const view = new LiveView(shard.arena, versions);
@@ -49,7 +51,7 @@ describe.each([
   });
 
   test('epochs start and end forks', async () => {
-    const store = await openStore();
+    const store = await openStore({ shards: 1 });
     const control = new Control(store.handle().buffers);
     Atomics.store(control.words, FORK_EPOCH, wrap - 4);
     for (let i = 0; i < 4; i++) {
@@ -65,7 +67,7 @@ describe.each([
 });
 
 test('a ring passes 2^31 within its first 64 KiB, and a new worker goes on from there', async () => {
-  const store = await openStore();
+  const store = await openStore({ shards: 1 });
   const { requests, replies } = linkOf(store);
   expect(Math.min(requests.position, replies.position)).toBeGreaterThan(0);
   await store.set('key', LARGE);
