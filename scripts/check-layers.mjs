@@ -10,6 +10,7 @@ import { circlesIn, importsIn } from './imports.mjs';
 /** Lowest first. The files directly in src/ are entry points: they may import any layer, and no layer imports them. */
 const LAYERS = [
   'memory',
+  'rdb',
   'dict',
   'hash',
   'keyspace',

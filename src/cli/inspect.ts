@@ -1,10 +1,10 @@
 // `shardict inspect`: what an RDB file holds, without loading it.
 import { isUtf8 } from 'node:buffer';
 import { parseArgs } from 'node:util';
+import { type LargeKey, type RdbSummary, summarizeRdb } from '../rdb/summary.js';
 import { bytes, count, NO_FIGURE } from '../report/format.js';
 import { textTable } from '../report/table.js';
 import { hexEscape, printable } from '../report/terminal.js';
-import { type LargeKey, type RdbSummary, summarizeRdb } from '../snapshot/rdb/summary.js';
 import { integerFlag, UsageError } from './usage.js';
 
 const HELP = `Usage: shardict inspect FILE [options]

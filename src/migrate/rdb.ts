@@ -1,10 +1,10 @@
 // Entries from and into an RDB file.
 import { createHash } from 'node:crypto';
-import type { ValueFormat } from '../snapshot/rdb/format.js';
-import { withFile } from '../snapshot/rdb/input.js';
-import { type RdbVisitor, readRdb } from '../snapshot/rdb/reader.js';
-import type { Slice } from '../snapshot/rdb/slice.js';
-import { RdbWriter } from '../snapshot/rdb/writer.js';
+import type { ValueFormat } from '../rdb/format.js';
+import { withFile } from '../rdb/input.js';
+import { type RdbVisitor, readRdb } from '../rdb/reader.js';
+import type { Slice } from '../rdb/slice.js';
+import { RdbWriter } from '../rdb/writer.js';
 import { type Replacement, replaceFile } from '../snapshot/replace-file.js';
 import { type Bytes, type Census, countUnsupported, type Entry, emptyCensus, type Field, toBuffer } from './entry.js';
 

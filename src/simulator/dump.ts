@@ -1,8 +1,8 @@
 import { MAX_SHARD_BYTES } from '../keyspace/shard-memory.js';
-import { withFile } from '../snapshot/rdb/input.js';
-import { readRdb } from '../snapshot/rdb/reader.js';
-import type { Slice } from '../snapshot/rdb/slice.js';
-import { summarizeRdb } from '../snapshot/rdb/summary.js';
+import { withFile } from '../rdb/input.js';
+import { readRdb } from '../rdb/reader.js';
+import type { Slice } from '../rdb/slice.js';
+import { summarizeRdb } from '../rdb/summary.js';
 import { type SimulatedShard, TOO_LARGE } from './shard.js';
 import type { LiveKey } from './workload.js';
 

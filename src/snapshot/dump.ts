@@ -4,7 +4,7 @@ import { KeyspaceReader } from '../keyspace/reader.js';
 import { KEYS, TIMED_KEYS } from '../keyspace/root.js';
 import { padded } from '../memory/bytes.js';
 import { View } from '../memory/view.js';
-import { RdbWriter } from './rdb/writer.js';
+import { RdbWriter } from '../rdb/writer.js';
 
 const COPY_BYTES = 16 * 1024;
 /** Where a copied key starts, 0 being the null pointer. */

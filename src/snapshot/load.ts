@@ -3,15 +3,15 @@ import { EVICTED_KEYS, ShardMemory } from '../keyspace/shard-memory.js';
 import { heapCapacity, usedBytes } from '../memory/heap.js';
 import { MAX_SCRATCH_BYTES } from '../memory/scratch.js';
 import { View } from '../memory/view.js';
+import { RdbError } from '../rdb/errors.js';
+import type { OpenFile } from '../rdb/input.js';
+import { readRdb } from '../rdb/reader.js';
 import { ShardGauge } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
 import type { StoreBuffers } from '../transport/control.js';
 import type { Feed } from './feed.js';
 import { type Job, snapshotError } from './job.js';
 import { type BatchSink, Packer, type PackRules, type UnsupportedType } from './packer.js';
-import { RdbError } from './rdb/errors.js';
-import type { OpenFile } from './rdb/input.js';
-import { readRdb } from './rdb/reader.js';
 
 /** Batches are kept from the checking pass up to this size, so a small file is read only once. */
 const KEPT_BYTES = 32 * 2 ** 20;

@@ -14,10 +14,10 @@ import { copyBytes, copyWords, padded } from '../memory/bytes.js';
 import { Scratch } from '../memory/scratch.js';
 import { type Deadline, isDue } from '../memory/timers.js';
 import { View } from '../memory/view.js';
-import { RdbError } from './rdb/errors.js';
-import type { KeyType, ValueFormat } from './rdb/format.js';
-import type { RdbVisitor } from './rdb/reader.js';
-import type { Slice } from './rdb/slice.js';
+import { RdbError } from '../rdb/errors.js';
+import type { KeyType, ValueFormat } from '../rdb/format.js';
+import type { RdbVisitor } from '../rdb/reader.js';
+import type { Slice } from '../rdb/slice.js';
 
 /** Small enough that a shard's other callers wait a fraction of a millisecond behind one. */
 const BATCH_BYTES = 24 * 1024;

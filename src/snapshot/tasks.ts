@@ -1,5 +1,6 @@
 // What a thread of the snapshot pool runs. A task reports its own failure as data, since piscina drops an error's code.
 import { ShardMemory } from '../keyspace/shard-memory.js';
+import { withFile } from '../rdb/input.js';
 import type { Cut } from '../shard/fork-flag.js';
 import type { StoreBuffers } from '../transport/control.js';
 import { type DumpResult, dump, storedKeys } from './dump.js';
@@ -7,7 +8,6 @@ import { Feed } from './feed.js';
 import { frozenKeyspace } from './frozen.js';
 import { failureOf, Job, type Outcome } from './job.js';
 import { Load, type LoadMode, type LoadResult, type LoadRules } from './load.js';
-import { withFile } from './rdb/input.js';
 import { type Replacement, replaceFile } from './replace-file.js';
 
 /** What every task is given. */

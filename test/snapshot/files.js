@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from 'vitest';
-import { withFile } from '../../src/snapshot/rdb/input.js';
-import { readRdb } from '../../src/snapshot/rdb/reader.js';
+import { withFile } from '../../src/rdb/input.js';
+import { readRdb } from '../../src/rdb/reader.js';
 
 const PUBLIC_FOLDER = fileURLToPath(new URL('../../../shared/rdb', import.meta.url));
 

@@ -15,7 +15,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createStore } from 'shardict';
 import { expect, onTestFinished, test } from 'vitest';
-import { summarizeRdb } from '../../src/snapshot/rdb/summary.js';
+import { summarizeRdb } from '../../src/rdb/summary.js';
 import { eventually } from '../support/eventually.js';
 import { describeWithRedis, openRedis } from '../support/redis.js';
 import { openStore } from '../support/stores.js';

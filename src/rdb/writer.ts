@@ -1,5 +1,5 @@
 import { writeSync } from 'node:fs';
-import { copyBytes } from '../../memory/bytes.js';
+import { copyBytes } from '../memory/bytes.js';
 import { Crc64, joinChecksums } from './crc64.js';
 import {
   CHECKSUM_BYTES,

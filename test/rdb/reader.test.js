@@ -2,9 +2,7 @@ import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { summarizeRdb } from '../../../src/snapshot/rdb/summary.js';
-import { seededRandom } from '../../support/random.js';
-import { describeWithRedis, openRedis } from '../../support/redis.js';
+import { summarizeRdb } from '../../src/rdb/summary.js';
 import {
   bytesOf,
   contentsOf,
@@ -17,7 +15,9 @@ import {
   rdbLength,
   rdbString,
   scratchFiles,
-} from '../files.js';
+} from '../snapshot/files.js';
+import { seededRandom } from '../support/random.js';
+import { describeWithRedis, openRedis } from '../support/redis.js';
 
 const scratch = scratchFiles();
 const faultOf = (path) => {

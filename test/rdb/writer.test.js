@@ -1,8 +1,8 @@
 import { closeSync, existsSync, openSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Crc64, joinChecksums } from '../../../src/snapshot/rdb/crc64.js';
-import { RdbWriter } from '../../../src/snapshot/rdb/writer.js';
+import { Crc64, joinChecksums } from '../../src/rdb/crc64.js';
+import { RdbWriter } from '../../src/rdb/writer.js';
 
 function checksum(bytes) {
   const crc = new Crc64();
