@@ -23,6 +23,13 @@ const TIMED_DRAWS = 16;
 /** The keys that `canFree` may walk for each write, on average, when the memory is only wished for. */
 const WALKED_PER_WISH = 64;
 
+/** Indexes into `ShardMemory.trends`. */
+const WINDOW_WARMTH = 0;
+const MAIN_WARMTH = 1;
+const EVICTIONS_THIS_PERIOD = 2;
+/** 1 once there are ghosts. Until then their table is left alone, and takes no RAM. */
+const HAUNTED = 3;
+
 /**
  * Chooses the keys to evict.
  *
@@ -40,10 +47,7 @@ export class Eviction {
   readonly main: List;
   private readonly uses: Uses;
   private readonly ghosts: Uint16Array;
-  /** Of the window, then of the main queue. */
-  private readonly warmth = new Float64Array(2);
-  private evictionsThisPeriod = 0;
-  private haunted = false;
+  private readonly trends: Float64Array;
 
   constructor(
     private readonly arena: Arena,
@@ -53,12 +57,13 @@ export class Eviction {
     this.main = new List(arena, MAIN, LINKS);
     this.uses = keyspace.memory.uses;
     this.ghosts = keyspace.memory.ghosts;
+    this.trends = keyspace.memory.trends;
   }
 
   /** Queues a new key. */
   admit(key: Entry): void {
     this.uses.set(key, 0);
-    if (this.haunted && this.takeGhost(hashOf(this.arena, key))) this.appendToMain(key);
+    if (this.trends[HAUNTED] === 1 && this.takeGhost(hashOf(this.arena, key))) this.appendToMain(key);
     else this.window.append(key);
   }
 
@@ -135,21 +140,22 @@ export class Eviction {
   }
 
   private byFrequency(kept: Entry, adaptive: boolean): Entry {
-    const { window, main, uses, warmth } = this;
+    const { window, main, uses, trends } = this;
     const keys = window.length + main.length;
     for (let chances = 0; ; chances++) {
       const mainIsSpent = main.length === 0 || (main.length === 1 && main.first === kept);
-      const mainIsStale = adaptive && warmth[0] > warmth[1] + WARMTH_MARGIN && main.length > keys * MIN_MAIN_SHARE;
+      const mainIsStale =
+        adaptive && trends[WINDOW_WARMTH] > trends[MAIN_WARMTH] + WARMTH_MARGIN && main.length > keys * MIN_MAIN_SHARE;
       const inWindow = mainIsSpent || (window.length > keys * WINDOW_SHARE && !mainIsStale);
       const key = (inWindow ? window.first : main.first) as Entry;
-      const side = inWindow ? 0 : 1;
-      warmth[side] += ((uses.isRecent(key) ? 1 : 0) - warmth[side]) * WARMTH_WEIGHT;
+      const side = inWindow ? WINDOW_WARMTH : MAIN_WARMTH;
+      trends[side] += ((uses.isRecent(key) ? 1 : 0) - trends[side]) * WARMTH_WEIGHT;
       // Left alone, a warmth would fade into the denormal range, where arithmetic is very slow.
-      if (warmth[side] < 1e-9) warmth[side] = 0;
+      if (trends[side] < 1e-9) trends[side] = 0;
       if (key !== kept && (uses.count(key) === 0 || chances >= MAX_SECOND_CHANCES)) {
         if (inWindow) this.leaveGhost(hashOf(this.arena, key));
-        if (++this.evictionsThisPeriod > keys * PERIOD_SHARE) {
-          this.evictionsThisPeriod = 0;
+        if (++trends[EVICTIONS_THIS_PERIOD] > keys * PERIOD_SHARE) {
+          trends[EVICTIONS_THIS_PERIOD] = 0;
           uses.nextPeriod();
         }
         return key;
@@ -226,7 +232,7 @@ export class Eviction {
 
   private leaveGhost(hash: number): void {
     this.ghosts[this.ghostSlot(hash)] = fingerprint(hash);
-    this.haunted = true;
+    this.trends[HAUNTED] = 1;
   }
 
   private takeGhost(hash: number): boolean {

@@ -28,16 +28,18 @@ export const MAX_SHARD_BYTES = 2 * 2 ** 30;
 /**
  * The side buffer holds what is not part of a snapshot:
  *
- * ┌──────────┬──────────┬──────────┬──────────┬────────────────┬─────────────┐
- * │ versions │ settings │ use mark │ counters │ ghosts u16 ... │ uses u8 ... │
- * └──────────┴──────────┴──────────┴──────────┴────────────────┴─────────────┘
+ * ┌──────────┬──────────┬──────────┬──────────┬────────┬────────────────┬─────────────┐
+ * │ versions │ settings │ use mark │ counters │ trends │ ghosts u16 ... │ uses u8 ... │
+ * └──────────┴──────────┴──────────┴──────────┴────────┴────────────────┴─────────────┘
  *
  * The gaps keep what the owner writes off the cache lines that readers load.
  */
 const SETTINGS = VERSIONS_BYTES;
 const USE_MARK = SETTINGS + SETTINGS_BYTES;
 const COUNTERS = SETTINGS + 128;
-const GHOSTS = COUNTERS + COUNTERS_BYTES + 64;
+const TRENDS = COUNTERS + COUNTERS_BYTES;
+const TRENDS_BYTES = 128;
+const GHOSTS = TRENDS + TRENDS_BYTES + 64;
 
 /** All that a shard is, as a value that can be cloned to another thread. */
 export interface ShardBuffers {
@@ -73,6 +75,8 @@ export class ShardMemory {
   readonly versions: Int32Array;
   readonly settings: Settings;
   readonly counters: Float64Array;
+  /** Eviction's running figures. They only steer its choices, so they need not be rolled back with the arena. */
+  readonly trends: Float64Array;
   /** Fingerprints of keys that were evicted lately. */
   readonly ghosts: Uint16Array;
   readonly uses: Uses;
@@ -82,6 +86,7 @@ export class ShardMemory {
     this.pages = new Pages(buffers.pages);
     this.versions = new Int32Array(side, 0, VERSIONS_BYTES / 4);
     this.counters = new Float64Array(side, COUNTERS, COUNTERS_BYTES / 8);
+    this.trends = new Float64Array(side, TRENDS, TRENDS_BYTES / 8);
     this.ghosts = new Uint16Array(side, GHOSTS, arena.byteLength / ARENA_BYTES_PER_GHOST);
     this.uses = new Uses(new Uint8Array(side, GHOSTS + this.ghosts.byteLength), new Int32Array(side, USE_MARK, 1));
     this.settings = new Settings(new Int32Array(side, SETTINGS, SETTINGS_BYTES / 4), this.uses);
