@@ -27,6 +27,7 @@ import { blockBytes, Heap, sizeOfBlock } from '../memory/heap.js';
 import { type Deadline, deadlineOf, Timers } from '../memory/timers.js';
 import { Versions } from '../memory/versions.js';
 import { Backlog } from './backlog.js';
+import { ChangeFeed } from './changes.js';
 import { Compaction } from './compaction.js';
 import { type DictHost, fieldsType, keysType } from './dict-types.js';
 import { Eviction } from './eviction.js';
@@ -55,6 +56,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   readonly versions: Versions;
   readonly timers: Timers;
   readonly backlog: Backlog;
+  readonly changes: ChangeFeed;
   readonly garbage: Garbage;
   readonly eviction: Eviction;
   readonly room: Room;
@@ -70,6 +72,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.versions = new Versions(memory.versions);
     this.timers = new Timers(arena, false);
     this.backlog = new Backlog(arena);
+    this.changes = new ChangeFeed(memory.buffers.changes);
     this.keys = new DictWriter(this.heap, keysType(this, naming), this.settings);
     this.fields = new DictWriter(this.heap, fieldsType(this, naming), this.settings);
     this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
@@ -83,6 +86,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   /** Removes every key, in a time that does not depend on their number. */
   flush(): void {
     this.versions.lockEverything(FIRST_SIZE);
+    this.changes.everything();
     this.heap.format();
     this.keys.expand(KEYS, FIRST_SIZE);
   }
@@ -92,6 +96,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     const hash = this.hashOfKey(args, index);
     const key = this.keys.lookup(KEYS, hash, args, index);
     this.versions.lock(hash);
+    this.changes.named(hash, args, index);
     if (key === NO_ENTRY) return NO_ENTRY;
     if (this.isGone(key)) {
       this.removeExpired(key);
@@ -192,6 +197,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
 
   /** Frees a key that has left the dict. */
   release(key: Entry): void {
+    this.changes.stored(this.arena, key);
     const flags = flagsOf(this.arena, key);
     if ((flags & TIMED) !== 0) this.schedule(key, 0);
     if ((flags & WATCHED) !== 0) this.watch(key, 0);
@@ -222,6 +228,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
       keys,
       fields,
       hashes,
+      changes: this.changes,
       backlog,
       garbage,
       now: () => this.now(),

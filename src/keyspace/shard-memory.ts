@@ -1,6 +1,7 @@
 import type { Seed } from '../dict/siphash.js';
 import { Pages } from '../memory/pages.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
+import { CHANGES_BYTES } from './changes.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
 
@@ -48,6 +49,8 @@ export interface ShardBuffers {
   readonly seed: Seed;
   readonly maxBytes: number;
   readonly arena: SharedArrayBuffer;
+  /** Untouched unless somebody follows the shard's changes. */
+  readonly changes: SharedArrayBuffer;
   readonly pages: SharedArrayBuffer;
   readonly side: SharedArrayBuffer;
 }
@@ -62,6 +65,7 @@ export function createShardBuffers(
   const buffers = {
     ...shard,
     arena: new SharedArrayBuffer(arenaBytes),
+    changes: new SharedArrayBuffer(CHANGES_BYTES),
     pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
     side: new SharedArrayBuffer(GHOSTS + ghosts * 2 + (arenaBytes >> USE_SHIFT)),
   };

@@ -7,6 +7,7 @@ import { deadlineOf, earliest, isDue, ownerOf } from '../memory/timers.js';
 import type { Versions } from '../memory/versions.js';
 import type { View } from '../memory/view.js';
 import type { Backlog } from './backlog.js';
+import type { ChangeFeed } from './changes.js';
 import type { Garbage } from './garbage.js';
 import { DEFERRED, HASH_TIMERS, KEY_TIMERS, KEYS, REHASHING } from './root.js';
 import type { Settings } from './settings.js';
@@ -24,6 +25,7 @@ export interface UpkeepHost {
   readonly keys: Resizer;
   readonly fields: Resizer;
   readonly hashes: Pick<HashWriter, 'expire'>;
+  readonly changes: Pick<ChangeFeed, 'stored'>;
   readonly backlog: Backlog;
   readonly garbage: Pick<Garbage, 'bytes' | 'freeSlice'>;
   now(): number;
@@ -66,6 +68,7 @@ export class Upkeep {
     const hash = this.due(HASH_TIMERS) as Entry;
     if (hash === 0) return left < budget;
     host.versions.lock(hashOf(host.view, hash));
+    host.changes.stored(host.view, hash);
     if (host.isGone(hash)) host.removeExpired(hash);
     else host.hashes.expire(hash, budget);
     return true;
