@@ -8,7 +8,10 @@ import { type FoundRow, findRows, type Options, runRow } from './harness/runner.
 
 const USAGE = `Usage: npm run bench -- [row or suite ...] [options]
 
+In a row's name, * stands for any text.
+
   --list               name the suites, their rows and their contenders
+  --quick              a first look: the same as --runs 1 --ms 300
   --runs N             runs of each contender (default 5; some rows have their own)
   --only A,B           only the contenders whose names start so
   --shards A,B         shard counts, such as default,2,4
@@ -31,25 +34,28 @@ function readCommandLine(all: FoundRow[]) {
     options: {
       help: { type: 'boolean' },
       list: { type: 'boolean' },
+      quick: { type: 'boolean' },
       runs: { type: 'string' },
       only: { type: 'string' },
       shards: { type: 'string' },
-      ms: { type: 'string', default: '1000' },
+      ms: { type: 'string' },
       json: { type: 'string', default: 'build/bench.json' },
       'node-flag': { type: 'string', multiple: true, default: [] },
     },
   });
   const named = positionals.flatMap((name) => {
-    const matches = all.filter(({ id, suite }) => id === name || suite === name);
+    const pattern = new RegExp(`^${name.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*')}$`);
+    const matches = all.filter(({ id, suite }) => pattern.test(id) || suite === name);
     if (matches.length === 0) throw new Error(`No row or suite is named ${JSON.stringify(name)}; see --list`);
     return matches;
   });
   const rows = named.length > 0 ? [...new Set(named)] : all;
+  const { runs = values.quick ? '1' : undefined, ms = values.quick ? '300' : '1000' } = values;
   const options: Options = {
-    runs: values.runs === undefined ? undefined : count('runs', values.runs),
+    runs: runs === undefined ? undefined : count('runs', runs),
     only: values.only?.split(','),
     shards: values.shards?.split(',').map((text) => (text === 'default' ? undefined : count('shards', text))),
-    durationMs: count('ms', values.ms),
+    durationMs: count('ms', ms),
     nodeFlags: values['node-flag'],
     progress: showProgress,
   };
@@ -98,7 +104,7 @@ if (values.help) {
   console.log(USAGE);
 } else if (values.list) {
   for (const { suite, id, title, contenders } of rows) {
-    console.log(`${suite.padEnd(12)} ${id.padEnd(20)} ${title} [${Object.keys(contenders).join(', ')}]`);
+    console.log(`${suite.padEnd(12)} ${id.padEnd(24)} ${title} [${Object.keys(contenders).join(', ')}]`);
   }
 } else {
   await measureAll(rows, options, values.json);

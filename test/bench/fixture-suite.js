@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 
 const identify = async ({ prepared, shards }) => ({
   pid: process.pid,
@@ -15,6 +16,7 @@ export const rows = [
     prepare: async () => ({ capacity: 7 }),
     contenders: { shardict: identify, peer: identify },
   },
+  { id: 'confined', cores: 1, contenders: { peer: async () => ({ cores: availableParallelism() }) } },
   {
     id: 'faulty',
     contenders: {

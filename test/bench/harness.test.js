@@ -38,6 +38,10 @@ test('contenders take turns, each measurement in a process of its own', async ()
   expect(new Set(measured.map(({ pid }) => pid)).size).toBe(6);
 });
 
+test.runIf(process.platform === 'linux')('a row for one core gives its contenders one', async () => {
+  expect((await run('confined', 1))[0].runs).toEqual([{ cores: 1 }]);
+});
+
 test('a contender that throws or exits is reported, and the others go on', async () => {
   const outcomes = (await run('faulty', 2)).map(({ error, runs }) => error ?? runs.length);
   expect(outcomes).toEqual(['wrong answer', 'ended with code 3', 2]);

@@ -51,6 +51,8 @@ export interface Row {
   shards?: 'also' | 'also-once' | 'fixed';
   /** In place of the default five: fewer for a slow row that varies little, more for a rate that varies much. */
   runs?: number;
+  /** Each process, with the threads and servers that it starts, may use only this many cores. Needs `taskset`. */
+  cores?: number;
   /** The time cap of each process; 30 s unless given. */
   capMs?: number;
 }

@@ -1,8 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { firstCores } from '../support/cpu.js';
 import type { Figures, Job, Row, Series } from './row.js';
 
 export interface FoundRow extends Row {
@@ -36,11 +37,19 @@ export async function findRows(folder: URL): Promise<FoundRow[]> {
   return found;
 }
 
+/** The program and first arguments that start Node on so many cores. */
+function launcher(cores: number | undefined): string[] {
+  if (cores === undefined || cores === availableParallelism()) return [process.execPath];
+  return ['taskset', '--cpu-list', firstCores(cores).join(','), process.execPath];
+}
+
 /** Runs a job in a new process group, which is gone on return. Rejects if the job fails or passes the cap. */
-async function runChild(job: Job, capMs: number, nodeFlags: string[]): Promise<Figures> {
+async function runChild(job: Job, capMs: number, nodeFlags: string[], cores?: number): Promise<Figures> {
+  const [execPath, ...launch] = launcher(cores);
   const child = fork(new URL('child.js', import.meta.url), [JSON.stringify(job)], {
     detached: true,
-    execArgv: ['--expose-gc', ...nodeFlags],
+    execPath,
+    execArgv: [...launch, '--expose-gc', ...nodeFlags],
     stdio: ['ignore', 2, 2, 'ipc'],
   });
   let outcome: { figures?: Figures; error?: string } = {};
@@ -88,7 +97,7 @@ export async function runRow(row: FoundRow, options: Options): Promise<Series[]>
     const settings = { shards, run, durationMs: options.durationMs, prepared, scratch };
     const job = { suiteUrl: row.suiteUrl, rowId: row.id, contender, settings };
     try {
-      return await runChild(job, (row.capMs ?? DEFAULT_CAP_MS) + 4 * options.durationMs, options.nodeFlags);
+      return await runChild(job, (row.capMs ?? DEFAULT_CAP_MS) + 4 * options.durationMs, options.nodeFlags, row.cores);
     } finally {
       rmSync(scratch, { recursive: true, force: true });
     }

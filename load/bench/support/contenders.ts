@@ -8,8 +8,8 @@ export type Store = Awaited<ReturnType<typeof createStore>>;
 type StoreOptions = Parameters<typeof createStore>[0];
 
 /** A store with the context's number of shards, closed when the contender ends. */
-export async function openStore(context: Context, options: StoreOptions = {}): Promise<Store> {
-  const { createStore } = await import('shardict');
+export async function openStore(context: Context, options: StoreOptions = {}, library = 'shardict'): Promise<Store> {
+  const { createStore }: typeof import('shardict') = await import(library);
   const store = await createStore({ ...(context.shards && { shards: context.shards }), ...options });
   context.defer(() => store.close());
   return store;
@@ -38,10 +38,10 @@ export async function redisCpuUs(client: Redis): Promise<number> {
   return ((await redisInfo(client, 'used_cpu_user')) + (await redisInfo(client, 'used_cpu_sys'))) * 1e6;
 }
 
-/** An lru-cache bounded by count alone, which is its fastest configuration. */
-export async function openLruCache<Value extends {}>(max: number) {
+/** An lru-cache bounded by count, which without a TTL is its fastest configuration. */
+export async function openLruCache<Value extends {}>(max: number, ttl?: number) {
   const { LRUCache } = await import('lru-cache');
-  return new LRUCache<string, Value>({ max });
+  return new LRUCache<string, Value>({ max, ttl });
 }
 
 /** An lmdb database of strings, with syncing and its own cache off. */

@@ -22,15 +22,21 @@ export function threadCpuUs(): Map<number, number> {
   return times;
 }
 
-/** Keeps the main thread on one core and all other threads on another, or the same. Cores count among those allowed. */
-export function pinThreads(mainCore: number, otherCore: number): void {
-  if (process.platform !== 'linux') throw new Error('pinning threads to cores needs Linux and taskset');
+/** The numbers of the first `count` cores that this process may use. */
+export function firstCores(count: number): number[] {
+  if (process.platform !== 'linux') throw new Error('choosing cores needs Linux and taskset');
   const ranges = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0';
   const allowed = ranges.split(',').flatMap((range) => {
     const [first, last = first] = range.split('-').map(Number);
     return Array.from({ length: last - first + 1 }, (_, offset) => first + offset);
   });
-  if (Math.max(mainCore, otherCore) >= allowed.length) throw new Error('too few cores for this row');
+  if (count > allowed.length) throw new Error('too few cores for this row');
+  return allowed.slice(0, count);
+}
+
+/** Keeps the main thread on one core and all other threads on another, or the same. Cores count among those allowed. */
+export function pinThreads(mainCore: number, otherCore: number): void {
+  const allowed = firstCores(Math.max(mainCore, otherCore) + 1);
   execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', `${allowed[otherCore]}`, `${process.pid}`]);
   execFileSync('taskset', ['--cpu-list', '--pid', `${allowed[mainCore]}`, `${process.pid}`]);
 }
