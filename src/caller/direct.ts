@@ -1,4 +1,5 @@
 import type { Command } from '../commands/command.js';
+import { keyIndexes } from '../commands/key-positions.js';
 import { Prefetcher } from '../commands/prefetch.js';
 import type { Reply } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
@@ -35,7 +36,8 @@ export class DirectReader {
     const { view, keyspace } = this;
     this.prefetcher.prefetchOne(request.keyHash);
     for (let looks = 0, attempts = 0; looks < LOOKS && attempts < ATTEMPTS; looks++) {
-      if (!view.begin(request.keyHash) || (command.keys === 'all' && !this.includeOtherKeys(request))) continue;
+      if (!view.begin(request.keyHash) || (command.keys !== 'first' && !this.includeOtherKeys(command, request)))
+        continue;
       keyspace.tick();
       keyspace.hits = keyspace.misses = 0;
       reply.clear();
@@ -54,8 +56,10 @@ export class DirectReader {
     return false;
   }
 
-  private includeOtherKeys(request: Request): boolean {
-    for (let i = 1; i < request.count; i++) if (!this.view.include(this.keyspace.hashOfKey(request, i))) return false;
+  private includeOtherKeys(command: Command, request: Request): boolean {
+    for (const i of keyIndexes(command.keys, request.count)) {
+      if (i > 0 && !this.view.include(this.keyspace.hashOfKey(request, i))) return false;
+    }
     return true;
   }
 

@@ -1,5 +1,6 @@
 import type { Keyspace } from '../keyspace/keyspace.js';
 import type { KeyspaceReader } from '../keyspace/reader.js';
+import type { KeyPositions } from './key-positions.js';
 import type { Reply } from './reply.js';
 import type { Request } from './request.js';
 
@@ -14,9 +15,6 @@ export interface Host {
   takeLease(name: string): boolean;
   dropLease(name: string): void;
 }
-
-/** Which arguments are keys. */
-export type KeyPositions = 'first' | 'all' | 'pairs' | 'none';
 
 /** How the replies of several shards become one. */
 export type Merge = 'first' | 'sum' | 'byKey' | 'concat' | 'any' | 'text';
@@ -50,7 +48,17 @@ export interface OwnerCommand extends Traits {
   run(keyspace: Keyspace, args: Request, reply: Reply, host: Host): void;
 }
 
-export type Definition = ReadCommand | OwnerCommand;
+/** Runs a command on keys that may lie on several shards. `keyspaceOf` takes the index of an argument that is a key. */
+export type Across<Keys> = (keyspaceOf: (index: number) => Keys, args: Request, reply: Reply) => void;
+
+/** A command on several keys that cannot be split into a part for each shard. */
+export type IndivisibleCommand = Traits &
+  (
+    | { readonly access: 'read'; readonly across: Across<KeyspaceReader> }
+    | { readonly access: 'write'; readonly across: Across<Keyspace> }
+  );
+
+export type Definition = ReadCommand | OwnerCommand | IndivisibleCommand;
 
 /** A command as the table holds it. A subcommand is named like `config|get`. */
 export interface Command {
@@ -67,6 +75,8 @@ export interface Command {
   readonly shard: Traits['shard'];
   readonly internal: boolean;
   readonly run: (keyspace: KeyspaceReader, args: Request, reply: Reply, host?: Host) => void;
+  /** Only for an indivisible command, whose `run` is this with one keyspace for all keys. */
+  readonly across: Across<KeyspaceReader> | undefined;
 }
 
 /** Declares a command. Dispatch, arity errors, routing, COMMAND and the docs all come from this record. */

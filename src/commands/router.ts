@@ -3,6 +3,7 @@ import { SeededNaming } from '../dict/type.js';
 import { Slices } from '../memory/slices.js';
 import type { Command, Merge } from './command.js';
 import { CROSS_SLOT, wrongArity } from './errors.js';
+import { keyIndexes, keyStep } from './key-positions.js';
 import { Request } from './request.js';
 import { checkRequest } from './table.js';
 
@@ -55,8 +56,8 @@ export class Router {
         part: () => request,
       };
     }
-    const step = keyStep(command);
-    const keyShards = Array.from({ length: request.count / step }, (_, i) => this.shardOfKey(request, i * step));
+    const step = keyStep(command.keys);
+    const keyShards = keyIndexes(command.keys, request.count).map((index) => this.shardOfKey(request, index));
     const part = (shard: number): Request => {
       this.part.begin(command.id, request.flags);
       for (let i = 0; i < request.count; i++)
@@ -74,8 +75,7 @@ export class Router {
   join(transaction: Request, command: Command, request: Request, tags: Slices): number {
     const shard = this.route(command, request);
     if (command.keys === 'none') throw CROSS_SLOT;
-    const end = command.keys === 'first' ? 1 : request.count;
-    for (let i = 0; i < end; i += keyStep(command)) {
+    for (const i of keyIndexes(command.keys, request.count)) {
       if (!this.addTag(request, i, tags)) tags.addSlice(request, i);
       if (!tags.same(0, tags.count - 1)) throw CROSS_SLOT;
     }
@@ -89,12 +89,14 @@ export class Router {
       if (command.shard) return command.shard(request, this.shardCount);
       return this.shardCount === 1 ? 0 : SEVERAL_SHARDS;
     }
-    const step = keyStep(command);
-    if (request.count % step !== 0) throw wrongArity(command.name);
+    if (request.count % keyStep(command.keys) !== 0) throw wrongArity(command.name);
     request.seal(this.naming.hash(request, 0));
     const shard = this.shardOf(request, 0, request.keyHash);
-    for (let i = step; i < request.count && this.shardCount > 1; i += step) {
-      if (this.shardOfKey(request, i) !== shard) return SEVERAL_SHARDS;
+    if (this.shardCount === 1) return shard;
+    for (const i of keyIndexes(command.keys, request.count)) {
+      if (i === 0 || this.shardOfKey(request, i) === shard) continue;
+      if (command.across) throw CROSS_SLOT;
+      return SEVERAL_SHARDS;
     }
     return shard;
   }
@@ -128,10 +130,6 @@ export class Router {
     tags.addBytes(bytes, open + 1, close - open - 1);
     return true;
   }
-}
-
-function keyStep(command: Command): number {
-  return command.keys === 'pairs' ? 2 : 1;
 }
 
 /** Looks at four bytes at a time: after the xor, a brace is a zero byte, which alone borrows into its top bit. */

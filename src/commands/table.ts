@@ -47,8 +47,14 @@ export const COMMANDS: readonly Command[] = Object.entries(FAMILIES)
     merge: definition.merge,
     shard: definition.shard,
     internal: definition.internal ?? false,
-    run: definition.run as Command['run'],
+    ...runnersOf(definition),
   }));
+
+function runnersOf(definition: Definition): Pick<Command, 'run' | 'across'> {
+  if ('run' in definition) return { run: definition.run as Command['run'], across: undefined };
+  const across = definition.across as NonNullable<Command['across']>;
+  return { run: (keyspace, args, reply) => across(() => keyspace, args, reply), across };
+}
 
 const BY_NAME = new Map(COMMANDS.map((command) => [command.name, command]));
 const CONTAINERS = new Set(COMMANDS.filter(({ nameWords }) => nameWords === 2).map(({ name }) => name.split('|')[0]));

@@ -1,4 +1,5 @@
 import type { Command } from '../commands/command.js';
+import { keyIndexes } from '../commands/key-positions.js';
 import type { Request } from '../commands/request.js';
 
 /** A checked command with a private copy of its arguments, which start after its name. */
@@ -19,9 +20,7 @@ export function callOf(command: Command, request: Request): Call {
 
 /** The arguments that are keys. */
 export function keysOf({ command, args }: Call): Buffer[] {
-  if (command.keys === 'first') return [args[0]];
-  if (command.keys === 'pairs') return args.filter((_, index) => index % 2 === 0);
-  return command.keys === 'all' ? args : [];
+  return keyIndexes(command.keys, args.length).map((index) => args[index]);
 }
 
 /** The call as Redis's words. The name is in capitals, for which ioredis reshapes neither arguments nor reply. */

@@ -2,14 +2,15 @@
 import type { Redis } from 'ioredis';
 import { ReplyError } from '../caller/errors.js';
 import type { Merge } from '../commands/command.js';
+import { keyStep } from '../commands/key-positions.js';
 import type { Backend } from './backend.js';
 import type { Call } from './call.js';
 import type { Wire } from './replies.js';
 
 /** Sends any call to wherever it belongs. Every part has its place in line when this returns, so calls keep their order. */
 export function spread(backend: Backend, call: Call): Promise<Wire> {
-  const { keys, name } = call.command;
-  if (!backend.cluster || keys === 'first') return backend.send(call);
+  const { keys, name, across } = call.command;
+  if (!backend.cluster || keys === 'first' || across) return backend.send(call);
   if (keys !== 'none') return bySlot(backend, call);
   return backend.onEveryNode((nodes) => (name === 'scan' ? scan : toAll)(backend, nodes, call));
 }
@@ -34,7 +35,7 @@ async function toAll(backend: Backend, nodes: Redis[], call: Call): Promise<Wire
 }
 
 async function bySlot(backend: Backend, { command, args }: Call): Promise<Wire> {
-  const step = command.keys === 'pairs' ? 2 : 1;
+  const step = keyStep(command.keys);
   const groups = new Map<number, { args: Buffer[]; positions: number[] }>();
   for (let at = 0; at < args.length; at += step) {
     const slot = backend.slotOf(args[at]);

@@ -1,6 +1,7 @@
 // COMMAND, from the same records that dispatch uses.
 
 import { Glob } from '../../commands/glob.js';
+import { keyStep } from '../../commands/key-positions.js';
 import { Refusal } from '../../memory/refusal.js';
 import type { Catalog, Entry } from '../entry.js';
 import { MAX_VERBOSE_WORDS } from '../queue.js';
@@ -14,7 +15,8 @@ const FLAGS = { read: 'readonly', write: 'write', admin: 'admin' };
 /** The first key's position, the last's (-1 for the last word) and the step between them. */
 function keyRange({ stored }: Entry): [number, number, number] {
   if (!stored || stored.keys === 'none') return [0, 0, 0];
-  return [stored.nameWords, stored.keys === 'first' ? stored.nameWords : -1, stored.keys === 'pairs' ? 2 : 1];
+  const { keys, nameWords } = stored;
+  return [nameWords, keys === 'first' ? nameWords : keys === 'two' ? nameWords + 1 : -1, keyStep(keys)];
 }
 
 function describe(entry: Entry): Value {
