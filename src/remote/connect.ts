@@ -1,9 +1,39 @@
-import type { AsyncStore } from '../store/client.js';
+import type { AsyncStore, AttachedStore } from '../store/client.js';
 import { Backend } from './backend.js';
 import { type Driver, loadDriver, openClient } from './driver.js';
+import { connectError, isRefusal } from './errors.js';
 import { NearCache } from './near/cache.js';
-import { type ConnectOptions, readEndpoint } from './options.js';
+import { Entries } from './near/entries.js';
+import { Tracking } from './near/tracking.js';
+import { type ConnectOptions, type Endpoint, readEndpoint } from './options.js';
+import type { Sender } from './sender.js';
+import { spread } from './spread.js';
 import { RemoteStore } from './store.js';
+
+function senderOf(backend: Backend): Sender {
+  return {
+    send: (call) => spread(backend, call),
+    transact: (calls) => backend.transact(calls),
+    close: () => backend.close(),
+  };
+}
+
+/** Rejects if the server does not track. */
+async function openNear(store: AttachedStore, backend: Backend, endpoint: Endpoint): Promise<NearCache> {
+  const { name, username = 'default', timeoutMs } = endpoint;
+  // The user is part of the identity, because another may not be allowed the same keys.
+  const entries = new Entries(store, `${name} ${username}`);
+  const near = new NearCache(
+    senderOf(backend),
+    entries,
+    (events) => new Tracking(backend, entries.board, events, timeoutMs),
+  );
+  await near.tracking.start().catch((error: Error) => {
+    if (isRefusal(error)) error.message += ' (a near cache needs CLIENT TRACKING, which Redis and Valkey have)';
+    throw connectError(name, error);
+  });
+  return near;
+}
 
 /**
  * Gives the asynchronous interface of a store on Redis, Valkey or `shardict serve`. The URL of any node of a Cluster
@@ -14,8 +44,8 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
   const driver = (options.ioredis as Driver | undefined) ?? (await loadDriver());
   const backend = new Backend(driver, await openClient(driver, endpoint), endpoint.name);
   try {
-    const near = options.near && (await NearCache.open(options.near, backend, endpoint));
-    return new RemoteStore(backend, near) as unknown as AsyncStore;
+    const near = options.near && (await openNear(options.near, backend, endpoint));
+    return new RemoteStore(senderOf(backend), near) as unknown as AsyncStore;
   } catch (error) {
     backend.close();
     throw error;

@@ -15,18 +15,17 @@ import {
 } from '../store/batch.js';
 import { type Dispatcher, installMethods, type Method } from '../store/methods.js';
 import type { Commands, Key } from '../store/signatures.js';
-import type { Backend } from './backend.js';
 import { type Call, callOf } from './call.js';
 import { KeyLeases } from './leases.js';
 import type { NearCache } from './near/cache.js';
 import { decodeWire } from './replies.js';
-import { spread } from './spread.js';
+import type { Sender } from './sender.js';
 
 type CommandList = readonly (readonly unknown[])[];
 
 /** Implements `AsyncStore` on a server, once `installMethods` has given it the commands. */
 export class RemoteStore implements Dispatcher {
-  readonly #backend: Backend;
+  readonly #backend: Sender;
   readonly #near: NearCache | undefined;
   readonly #fetcher: Fetcher;
   readonly #request = new Request();
@@ -36,7 +35,7 @@ export class RemoteStore implements Dispatcher {
   #onIdle: (() => void) | undefined = undefined;
   #closing: Promise<void> | undefined = undefined;
 
-  constructor(backend: Backend, near: NearCache | undefined) {
+  constructor(backend: Sender, near: NearCache | undefined) {
     this.#backend = backend;
     this.#near = near;
     this.#fetcher = new Fetcher(new KeyLeases(this as unknown as Commands, (key) => near?.forget(key)));
@@ -55,7 +54,7 @@ export class RemoteStore implements Dispatcher {
       if (command.keys === 'none') checkRequest(command, request);
       else this.#checker.route(command, request);
       const call = callOf(command, request);
-      const sent = near ? near.run(call) : spread(this.#backend, call);
+      const sent = near ? near.run(call) : this.#backend.send(call);
       return this.#count(sent.then((wire) => decodeWire(method, command, wire)));
     } catch (thrown) {
       return Promise.reject(userError(thrown));

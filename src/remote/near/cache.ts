@@ -5,19 +5,15 @@ import { ARRAY, Reply, ReplyReader } from '../../commands/reply.js';
 import type { Request } from '../../commands/request.js';
 import { COMMANDS } from '../../commands/table.js';
 import { Slices } from '../../memory/slices.js';
-import type { AttachedStore } from '../../store/client.js';
 import type { Method } from '../../store/methods.js';
 import type { Key } from '../../store/signatures.js';
-import type { Backend } from '../backend.js';
 import { type Call, keysOf } from '../call.js';
-import { connectError, isRefusal } from '../errors.js';
-import type { Endpoint } from '../options.js';
 import type { Wire } from '../replies.js';
-import { spread } from '../spread.js';
+import type { Sender } from '../sender.js';
+import { type Answers, MAX_AGE_MS } from './answers.js';
 import { clockMs } from './board.js';
-import { Entries, MAX_AGE_MS } from './entries.js';
 import { KEPT_READS, Lifetime } from './lifetime.js';
-import { Tracking } from './tracking.js';
+import type { Reports, TrackerEvents } from './reports.js';
 
 /** A chain of awaited hits lets the event loop turn this often. Otherwise it would never hear of a change. */
 const HITS_PER_TURN = 256;
@@ -36,15 +32,14 @@ const later = setImmediate;
 type Fill = (wire: Wire) => Promise<void>;
 
 /**
- * Answers repeated reads from an embedded store.
+ * Answers repeated reads without asking the server.
  *
  * A read notes its key's version before it is sent, and its reply is stamped with that. Every report from Redis, and
  * every write through any thread's near cache, raises the version. So whichever of a reply and an invalidation comes
  * first, on whichever thread, the reply is not served after the invalidation.
  */
-export class NearCache {
-  private readonly entries: Entries;
-  private readonly tracking: Tracking;
+export class NearCache<Tracks extends Reports = Reports> {
+  readonly tracking: Tracks;
   /** This client's unanswered writes, by stripe. Reads of those keys must follow them to the server. */
   private readonly writing = new Map<number, number>();
   /** The answers that are being fetched, so that a crowd of misses keeps one. */
@@ -53,25 +48,12 @@ export class NearCache {
   private readonly joined = new Reply();
   private hitsThisTurn = 0;
 
-  /** Rejects if the server does not track. */
-  static async open(store: AttachedStore, backend: Backend, endpoint: Endpoint): Promise<NearCache> {
-    const cache = new NearCache(store, backend, endpoint);
-    await cache.tracking.start().catch((error: Error) => {
-      if (isRefusal(error)) error.message += ' (a near cache needs CLIENT TRACKING, which Redis and Valkey have)';
-      throw connectError(endpoint.name, error);
-    });
-    return cache;
-  }
-
-  private constructor(
-    store: AttachedStore,
-    private readonly backend: Backend,
-    { name, username = 'default', timeoutMs }: Endpoint,
+  constructor(
+    private readonly sender: Sender,
+    private readonly entries: Answers,
+    track: (events: TrackerEvents) => Tracks,
   ) {
-    // The user is part of the identity, because another may not be allowed the same keys.
-    this.entries = new Entries(store, `${name} ${username}`);
-    const events = { changed: (keys: Buffer[] | null) => this.invalidate(keys), lost: () => this.invalidate(null) };
-    this.tracking = new Tracking(backend, this.entries.board, events, timeoutMs);
+    this.tracking = track({ changed: (keys) => this.invalidate(keys), lost: () => this.invalidate(null) });
   }
 
   /** The result of a request, if the cache holds it. */
@@ -88,15 +70,15 @@ export class NearCache {
   /** Sends a call to the server, and keeps or invalidates what it concerns. */
   async run(call: Call): Promise<Wire> {
     const { command, args } = call;
-    if (command.access === 'write') return this.write([call], spread(this.backend, call));
+    if (command.access === 'write') return this.write([call], this.sender.send(call));
     if (!IS_KEPT[command.id] || args.reduce((sum, arg) => sum + arg.length, 0) > MAX_REQUEST_BYTES) {
-      return spread(this.backend, call);
+      return this.sender.send(call);
     }
     const oneKey = command.keys === 'first';
     const fills = oneKey ? [this.prepare(call)] : args.map((key) => this.prepare({ command, args: [key] }));
     let wire: Wire = null;
     try {
-      wire = await spread(this.backend, call);
+      wire = await this.sender.send(call);
       return wire;
     } catch (error) {
       wire = error as Error;
@@ -154,10 +136,10 @@ export class NearCache {
 
   /** Call just before a read of one key is sent. Undefined if its reply is not to be kept. */
   private prepare(read: Call): Fill | undefined {
-    const { args, backend, entries, filling } = this;
-    const node = backend.nodeOf(read.args[0]);
-    const session = node && this.tracking.sessionOf(node);
-    if (node === undefined || session === undefined) return undefined;
+    const { args, entries, filling } = this;
+    const line = this.tracking.lineOf(read.args[0]);
+    if (line === undefined) return undefined;
+    const { session } = line;
     args.clear();
     for (const arg of read.args) args.addBytes(arg, 0, arg.length);
     const stripe = entries.select(read.command, args, 0);
@@ -167,7 +149,7 @@ export class NearCache {
     filling.add(name);
     const version = entries.board.version(stripe);
     const sentMs = clockMs();
-    const lifetime = new Lifetime(backend, node, read);
+    const lifetime = new Lifetime(line, read);
     const keep: Fill = async (wire) => {
       if (wire instanceof Error) return;
       const lifetimeMs = Math.min(await lifetime.of(wire), MAX_AGE_MS) - ROUNDING_MS;

@@ -1,10 +1,9 @@
 // How long a reply stays true if nobody writes. Redis reports an expiry only when it gets round to the removal.
-import type { Redis } from 'ioredis';
 import { commandNamed } from '../../commands/table.js';
-import type { Backend } from '../backend.js';
 import type { Call } from '../call.js';
 import { isUnknownCommand } from '../errors.js';
 import type { Wire } from '../replies.js';
+import type { TrackedLine } from './reports.js';
 
 /** The reads that are kept, and the fields whose expiry changes each one's reply. */
 export const KEPT_READS: ReadonlyMap<string, 'none' | 'named' | 'all'> = new Map([
@@ -38,8 +37,7 @@ export class Lifetime {
   private readonly first: Promise<number>;
 
   constructor(
-    private readonly backend: Backend,
-    private readonly node: Redis,
+    private readonly line: TrackedLine,
     private readonly read: Call,
   ) {
     const named = KEPT_READS.get(read.command.name) === 'named';
@@ -58,16 +56,16 @@ export class Lifetime {
   }
 
   private async ofKey(): Promise<number> {
-    const ttl = await this.backend.sendTo(this.node, { command: PTTL, args: [this.read.args[0]] });
+    const ttl = await this.line.send({ command: PTTL, args: [this.read.args[0]] });
     // When a slot moves to another node, Redis reports its keys. It cannot report those that are absent.
-    if (ttl === MISSING) return this.backend.cluster ? 0 : NEVER;
+    if (ttl === MISSING) return this.line.inCluster ? 0 : NEVER;
     return ttl === NO_TTL ? NEVER : Number(ttl);
   }
 
   private async ofFields(fields: Buffer[], ifMissing: number): Promise<number> {
     const args = [this.read.args[0], FIELDS, Buffer.from(String(fields.length))].concat(fields);
     try {
-      const ttls = (await this.backend.sendTo(this.node, { command: HPTTL, args })) as string[];
+      const ttls = (await this.line.send({ command: HPTTL, args })) as string[];
       const lifetimeOf = (ttl: string): number => (ttl === MISSING ? ifMissing : ttl === NO_TTL ? NEVER : Number(ttl));
       return ttls.reduce((least, ttl) => Math.min(least, lifetimeOf(ttl)), NEVER);
     } catch (error) {
@@ -85,7 +83,7 @@ export class Lifetime {
     const count = command.name === 'hlen' ? Number(wire) : fields.length;
     if (count === 0 || count > MAX_FIELDS) return count === 0 ? NEVER : 0;
     if (command.name === 'hlen' || command.name === 'hvals') {
-      fields = (await this.backend.sendTo(this.node, { command: HKEYS, args })) as Buffer[];
+      fields = (await this.line.send({ command: HKEYS, args })) as Buffer[];
     }
     return fields.length === count ? this.ofFields(fields, 0) : 0;
   }

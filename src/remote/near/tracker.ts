@@ -1,15 +1,9 @@
 import type { Redis } from 'ioredis';
 import { establish } from '../driver.js';
 import { type Board, clockMs, type Session } from './board.js';
+import type { TrackerEvents } from './reports.js';
 
 const CHANNEL = '__redis__:invalidate';
-
-export interface TrackerEvents {
-  /** These keys have changed, or with null, any may have. */
-  changed(keys: Buffer[] | null): void;
-  /** A session has ended, so changes go unheard. */
-  lost(): void;
-}
 
 /**
  * One session of client tracking. Redis remembers the keys that `node` reads, and reports their changes on a second

@@ -1,14 +1,15 @@
 import { clearInterval, setInterval } from 'node:timers';
 import type { Redis } from 'ioredis';
 import type { Backend } from '../backend.js';
-import { type Board, clockMs, isWithin, LEASE_MS, type Session } from './board.js';
-import { Tracker, type TrackerEvents } from './tracker.js';
+import { type Board, clockMs, isWithin, LEASE_MS } from './board.js';
+import type { Reports, TrackedLine, TrackerEvents } from './reports.js';
+import { Tracker } from './tracker.js';
 
 const BEAT_MS = LEASE_MS / 4;
 const RETRY_MS = 1000;
 
 /** Keeps a tracker on every node, through reconnections and changes of a Cluster. */
-export class Tracking {
+export class Tracking implements Reports {
   private readonly trackers = new Map<Redis, Tracker>();
   private timer: NodeJS.Timeout | undefined = undefined;
   private retryAtMs = clockMs();
@@ -31,8 +32,12 @@ export class Tracking {
     this.timer = setInterval(() => this.tend(), BEAT_MS).unref();
   }
 
-  sessionOf(node: Redis): Session | undefined {
-    return this.trackers.get(node)?.session;
+  lineOf(key: Buffer): TrackedLine | undefined {
+    const { backend } = this;
+    const node = backend.nodeOf(key);
+    const session = node && this.trackers.get(node)?.session;
+    if (node === undefined || session === undefined) return undefined;
+    return { session, inCluster: backend.cluster !== undefined, send: (call) => backend.sendTo(node, call) };
   }
 
   stop(): void {
