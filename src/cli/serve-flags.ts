@@ -35,6 +35,7 @@ const SERVER: Flags<Omit<ServeOptions, 'password'>> = {
   maxRequestBytes: { placeholder: 'N', help: 'bytes in a command or transaction (twice the above)' },
   maxOutputBytes: { placeholder: 'N', help: 'unread replies at which a client must wait (32 MiB)' },
   outputTimeoutMs: { placeholder: 'N', help: 'how long it may then read nothing (10000)' },
+  maxTrackingBytes: { placeholder: 'N', help: 'memory for the keys that clients track (64 MiB)' },
 };
 
 const STORE: Flags<StoreOptions> = {

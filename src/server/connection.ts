@@ -4,6 +4,7 @@ import { setImmediate } from 'node:timers';
 import type { Instance, OpenConnection } from './instance.js';
 import { Outlet } from './outlet.js';
 import { HttpError, Parser, ProtocolError, UNAUTHENTICATED } from './parser.js';
+import { Mailbox } from './push/mailbox.js';
 import { Replies } from './replies.js';
 import { Session } from './session.js';
 
@@ -43,7 +44,8 @@ export class Connection implements OpenConnection {
     private readonly socket: Socket,
     private readonly instance: Instance,
   ) {
-    this.session = new Session(instance, this.replies, () => this.afterReply());
+    const mailbox = new Mailbox(this.replies.writer, instance.settings.maxOutputBytes, this);
+    this.session = new Session(instance, this.replies, mailbox, () => this.afterReply());
     this.outlet = new Outlet(socket, this.wake);
     socket.on('data', (chunk: Buffer) => {
       if (this.draining) return;
@@ -51,6 +53,7 @@ export class Connection implements OpenConnection {
       this.pump(true);
     });
     socket.on('end', () => this.drain());
+    socket.on('close', () => this.session.close());
   }
 
   drain(): void {
@@ -59,6 +62,15 @@ export class Connection implements OpenConnection {
   }
 
   destroy(): void {
+    this.socket.destroy();
+  }
+
+  deliverSoon(): void {
+    setImmediate(this.wake);
+  }
+
+  drop(): void {
+    if (!this.socket.destroyed) this.instance.counters.outputDisconnections++;
     this.socket.destroy();
   }
 
@@ -85,6 +97,8 @@ export class Connection implements OpenConnection {
     this.pumping = true;
     let starved = false;
     while (replies.pending === 0) {
+      // A client hears of its own writes together with their replies, before it can look in its cache again.
+      if (replies.issued > 0) this.instance.tracking.catchUp();
       replies.seal();
       if (session.quitting || (starved && this.draining)) {
         this.pumping = false;
@@ -128,7 +142,10 @@ export class Connection implements OpenConnection {
   private flush(): void {
     const { outlet } = this;
     const { writer } = this.replies;
-    if (writer.length === 0 || outlet.heldBytes > 0) return;
+    const { mailbox } = this.session;
+    if (outlet.heldBytes > 0) return;
+    if (mailbox.writer.length > 0) mailbox.emptyInto(writer);
+    if (writer.length === 0) return;
     outlet.send(writer.bytes.subarray(0, writer.length));
     writer.clear(outlet.heldBytes > 0);
   }
@@ -144,6 +161,7 @@ export class Connection implements OpenConnection {
 
   private finish(): void {
     this.draining = this.finishing = true;
+    this.session.close();
     // A client may read nothing until it has sent all that it has.
     this.socket.resume();
     this.watchOutput();
@@ -160,7 +178,7 @@ export class Connection implements OpenConnection {
   }
 
   private dropForOutput(): void {
-    if (!this.socket.destroyed && this.unreadBytes > 0) this.instance.counters.outputDisconnections++;
-    this.socket.destroy();
+    if (this.unreadBytes > 0) this.drop();
+    else this.destroy();
   }
 }

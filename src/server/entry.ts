@@ -5,6 +5,9 @@ import type { ReplyReader } from '../commands/reply.js';
 import type { AttachedStore } from '../store/client.js';
 import type { Password } from './access.js';
 import type { Settings } from './options.js';
+import type { Channels } from './push/channels.js';
+import type { Recipient } from './push/client.js';
+import type { Tracking } from './push/tracking.js';
 import type { Queue } from './queue.js';
 import type { Words } from './words.js';
 import type { Writer } from './writer.js';
@@ -21,12 +24,16 @@ export interface Entry {
   stored?: Command;
   /** Chosen by the second word. */
   subcommands?: Entry[];
-  /** Waits for the connection's earlier commands, and later ones wait for it. */
+  /** Waits for the connection's earlier commands, and later ones wait for it. Invalidations that are due go first. */
   alone?: boolean;
   /** Runs before the client has given the password. */
   beforeAuth?: boolean;
   /** Runs at once inside MULTI. */
   unqueued?: boolean;
+  /** Is refused inside MULTI. */
+  outsideTransaction?: boolean;
+  /** Runs on a RESP2 connection that has subscriptions. */
+  whileSubscribed?: boolean;
   /** Its reply is far longer than its words, so a transaction takes only so many. */
   verbose?: boolean;
 }
@@ -45,6 +52,10 @@ export interface ServerState {
   readonly table: Catalog;
   readonly password: Password | undefined;
   readonly connections: ReadonlySet<{ readonly stalled: boolean }>;
+  /** By client id. */
+  readonly sessions: ReadonlyMap<number, Recipient>;
+  readonly tracking: Tracking;
+  readonly channels: Channels;
   readonly runId: string;
   readonly startMs: number;
   readonly port: number | undefined;
@@ -63,10 +74,11 @@ export interface Callbacks {
 }
 
 /** What a command sees of the session that sent it. */
-export interface Caller {
-  readonly id: number;
+export interface Caller extends Recipient {
   readonly instance: ServerState;
   readonly writer: Writer;
+  /** It has subscriptions and speaks RESP2, in which a reply could be taken for a message. */
+  readonly onlyListens: boolean;
   name: string;
   authenticated: boolean;
   transaction: Queue<Entry> | undefined;

@@ -1,13 +1,17 @@
 import { randomBytes } from 'node:crypto';
-import type { AttachedStore } from '../store/client.js';
+import { type AttachedStore, connectionOf } from '../store/client.js';
 import { Password } from './access.js';
 import { connectionCommands } from './commands/connection.js';
 import { infoCommands } from './commands/info.js';
 import { introspectionCommands } from './commands/introspection.js';
+import { pubsubCommands } from './commands/pubsub.js';
 import { transactionCommands } from './commands/transaction.js';
 import type { ServerState } from './entry.js';
 import { storeEntries } from './gateway.js';
 import type { Settings } from './options.js';
+import { Channels } from './push/channels.js';
+import type { Recipient } from './push/client.js';
+import { Tracking } from './push/tracking.js';
 import { Table } from './table.js';
 
 /** What the server needs from each of its connections. */
@@ -24,6 +28,9 @@ export class Instance implements ServerState {
   readonly table: Table;
   readonly password: Password | undefined;
   readonly connections = new Set<OpenConnection>();
+  readonly sessions = new Map<number, Recipient>();
+  readonly tracking: Tracking;
+  readonly channels = new Channels();
   readonly runId = randomBytes(20).toString('hex');
   readonly startMs = performance.now();
   readonly counters = {
@@ -41,10 +48,12 @@ export class Instance implements ServerState {
     readonly settings: Settings,
   ) {
     this.password = settings.password === undefined ? undefined : new Password(settings.password);
+    this.tracking = new Tracking(connectionOf(store).handle.buffers.shards, this.sessions, settings.maxTrackingBytes);
     this.table = new Table([
       ...storeEntries(),
       ...connectionCommands,
       ...transactionCommands,
+      ...pubsubCommands,
       ...introspectionCommands,
       ...infoCommands,
     ]);

@@ -19,16 +19,22 @@ export interface ServeOptions {
   maxBulkBytes?: number;
   /** Bytes in one command, or in all those of a transaction; twice `maxBulkBytes`, and 1 MiB or more, unless given. */
   maxRequestBytes?: number;
-  /** Unread replies at which a client's further commands wait; 32 MiB unless given. */
+  /**
+   * Unread replies at which a client's further commands wait, and waiting messages or invalidations at which it is
+   * dropped; 32 MiB unless given.
+   */
   maxOutputBytes?: number;
   /** How long a client at that limit may read nothing before it is dropped; 10 s unless given. */
   outputTimeoutMs?: number;
+  /** Memory for the keys that clients track, past which the oldest are invalidated; 64 MiB unless given. */
+  maxTrackingBytes?: number;
 }
 
 export interface Limits extends RequestLimits {
   maxConnections: number;
   maxOutputBytes: number;
   outputTimeoutMs: number;
+  maxTrackingBytes: number;
 }
 
 export interface Settings extends Limits {
@@ -73,6 +79,7 @@ export function readOptions(options: ServeOptions): Settings {
     maxRequestBytes: integer('maxRequestBytes', Math.max(MIB, 2 * maxBulkBytes)),
     maxOutputBytes: integer('maxOutputBytes', 32 * MIB),
     outputTimeoutMs: integer('outputTimeoutMs', 10_000),
+    maxTrackingBytes: integer('maxTrackingBytes', 64 * MIB),
   };
   const unknown = Object.keys(options).find((name) => !Object.hasOwn(settings, name));
   if (unknown) throw new TypeError(`serve() has no option '${unknown}'`);

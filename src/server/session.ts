@@ -5,6 +5,8 @@ import type { ReplyReader } from '../commands/reply.js';
 import type { Callbacks, Caller, Entry } from './entry.js';
 import { runStored } from './gateway.js';
 import type { Instance } from './instance.js';
+import { Subscriptions, type TrackingMode } from './push/client.js';
+import type { Mailbox } from './push/mailbox.js';
 import type { Queue } from './queue.js';
 import type { Replies } from './replies.js';
 import { findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
@@ -14,10 +16,13 @@ import type { Writer } from './writer.js';
 
 const DEBUG_IS_OFF =
   'ERR DEBUG command not allowed. Start the server with --enable-debug-command, or the option enableDebugCommand.';
+const ONLY_LISTENING = 'only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context';
 
 export class Session implements Caller {
   readonly id: number;
   readonly writer: Writer;
+  readonly subscriptions = new Subscriptions();
+  tracking: TrackingMode | undefined = undefined;
   name = '';
   authenticated = false;
   transaction: Queue<Entry> | undefined = undefined;
@@ -28,14 +33,27 @@ export class Session implements Caller {
   constructor(
     readonly instance: Instance,
     private readonly replies: Replies,
+    readonly mailbox: Mailbox,
     private readonly afterReply: () => void,
   ) {
     this.id = ++instance.lastClientId;
     this.writer = replies.writer;
+    instance.sessions.set(this.id, this);
     this.reset();
   }
 
+  get onlyListens(): boolean {
+    return this.writer.protocol === 2 && this.subscriptions.count > 0;
+  }
+
+  /** From here on nothing is pushed to this client. */
+  close(): void {
+    this.instance.sessions.delete(this.id);
+    this.stopListening();
+  }
+
   reset(): void {
+    this.stopListening();
     this.name = '';
     this.authenticated = this.instance.password === undefined;
     this.transaction = undefined;
@@ -64,6 +82,7 @@ export class Session implements Caller {
     if (objection) return this.refuse(objection);
 
     if (this.transaction && !entry.unqueued) {
+      if (entry.outsideTransaction) return this.refuse('ERR Command not allowed inside a transaction');
       const problem = this.transaction.add(entry, words);
       if (problem) return this.refuse(problem);
       const ticket = this.replies.ticket();
@@ -116,6 +135,7 @@ export class Session implements Caller {
   private objectionTo(entry: Entry, words: Words): string | undefined {
     if (!fitsArity(entry, words.count)) return wrongArity(entry.name);
     if (!this.authenticated && !entry.beforeAuth) return 'NOAUTH Authentication required.';
+    if (!entry.whileSubscribed && this.onlyListens) return `ERR Can't execute '${entry.name}': ${ONLY_LISTENING}`;
     return undefined;
   }
 
@@ -127,7 +147,10 @@ export class Session implements Caller {
       return false;
     }
     instance.counters.commands++;
+    if (alone || this.tracking) instance.tracking.catchUp();
+    if (this.mailbox.writer.length > 0) this.placePushes();
     const ticket = replies.ticket();
+    if (this.tracking) this.track(this.tracking, entry, words);
     if (entry.run) {
       entry.run(this, words, this.writer);
       this.answer(ticket);
@@ -138,6 +161,32 @@ export class Session implements Caller {
       runStored(this, entry.stored as Command, words, ticket);
     }
     return !this.quitting && !(alone && replies.pending > 0);
+  }
+
+  /** Gives what is in the mailbox a place after the replies to all earlier commands. */
+  private placePushes(): void {
+    const ticket = this.replies.ticket();
+    this.mailbox.emptyInto(this.writer);
+    this.replies.answer(ticket);
+  }
+
+  private track(mode: TrackingMode, entry: Entry, words: Words): void {
+    const { tracking } = this.instance;
+    const { transaction } = this;
+    const wanted = mode.keys === 'optin' ? mode.excepted : mode.keys !== 'bcast' && !mode.excepted;
+    if (entry.name !== 'multi' && !entry.name.startsWith('client|')) mode.excepted = false;
+    if (entry.name !== 'exec' || !transaction) {
+      if (wanted) tracking.remember(this, entry.stored, words);
+    } else if (wanted || transaction.entries.some(({ name }) => name === 'client|caching')) {
+      transaction.forEach((queued, queuedWords) => {
+        tracking.remember(this, queued.stored, queuedWords);
+      });
+    }
+  }
+
+  private stopListening(): void {
+    this.instance.tracking.stop(this);
+    this.instance.channels.leave(this);
   }
 }
 

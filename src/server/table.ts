@@ -24,6 +24,8 @@ export class Table implements Catalog {
       alone: entry.alone ?? false,
       beforeAuth: entry.beforeAuth ?? false,
       unqueued: entry.unqueued ?? false,
+      outsideTransaction: entry.outsideTransaction ?? false,
+      whileSubscribed: entry.whileSubscribed ?? false,
       verbose: entry.verbose ?? false,
     }));
     for (const entry of this.entries) {

@@ -10,6 +10,7 @@ const COLON = 0x3a;
 const STAR = 0x2a;
 const PERCENT = 0x25;
 const TILDE = 0x7e;
+const GREATER = 0x3e;
 
 const INITIAL_BYTES = 4096;
 const MAX_RETAINED_BYTES = 128 * 1024;
@@ -86,6 +87,11 @@ export class Writer {
 
   set(count: number): void {
     this.header(this.protocol === 3 ? TILDE : STAR, count);
+  }
+
+  /** What is no reply to a command. */
+  push(count: number): void {
+    this.header(this.protocol === 3 ? GREATER : STAR, count);
   }
 
   map(pairs: number): void {

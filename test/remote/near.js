@@ -26,7 +26,7 @@ export function startThread(url, near) {
  * Declares the tests, and gives what further ones need. `start` gives a server or a Cluster. Before each test its data
  * and the `near` store are flushed, and the test gets a `cached` client and an `other` without a cache.
  */
-export function nearContract(start) {
+export function nearContract(start, { hasClientKill = true } = {}) {
   const it = { isCached, warm, adopt };
   beforeAll(async () => {
     it.near = await createStore({ shards: 2, maxMemory: '32mb' });
@@ -179,10 +179,7 @@ export function nearContract(start) {
     expect(await cached.mget(keys)).toEqual(keys.map(() => null));
   });
 
-  for (const [connection, type] of [
-    ['tracking', 'pubsub'],
-    ['command', 'normal'],
-  ]) {
+  for (const [connection, type] of Object.entries(hasClientKill ? { tracking: 'pubsub', command: 'normal' } : {})) {
     test(`it empties itself when its ${connection} connection drops, and then works again`, async () => {
       const { cached, near, other } = it;
       await near.set('mine', 'stays');

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
 import { connect } from '../../src/index.js';
 import { LEASE_MS } from '../../src/remote/near/board.js';
@@ -8,7 +8,7 @@ import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { nearContract, restartContract, startThread } from './near.js';
 import { startRelay } from './relay.js';
-import { forTest, manyKeys, openNear, openRemote } from './support.js';
+import { manyKeys, openNear, openRemote } from './support.js';
 
 describeWithRedis('a near cache of one Redis', () => {
   const it = nearContract(startRedis);
@@ -166,11 +166,19 @@ describeWithRedis('a near cache of one Redis', () => {
     expect(await near.keys('*')).toEqual(['mine']);
   });
 
+  test('a server that does not track is refused', async () => {
+    await it.admins[0].acl('SETUSER', 'plain', 'on', '>secret', '~*', '&*', '+@all', '-client|tracking');
+    const connecting = connect(it.server.url.replace('//', '//plain:secret@'), { near: it.near });
+    await expect(connecting).rejects.toThrow('a near cache needs CLIENT TRACKING');
+  });
+
   restartContract(it);
 });
 
-test('a server that does not track is refused', async () => {
-  const { port } = await forTest(startServe(['--port', '0', '--shards', '1', '--max-memory', '16mb']));
-  const connecting = connect(`redis://127.0.0.1:${port}`, { near: await openNear() });
-  await expect(connecting).rejects.toThrow('a near cache needs CLIENT TRACKING');
+describe('a near cache of shardict serve', () => {
+  async function start() {
+    const server = await startServe(['--port', '0', '--shards', '2', '--max-memory', '32mb', '--enable-debug-command']);
+    return { ...server, host: '127.0.0.1', url: `redis://127.0.0.1:${server.port}` };
+  }
+  nearContract(start, { hasClientKill: false });
 });

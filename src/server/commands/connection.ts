@@ -3,8 +3,10 @@ import type { Caller, Entry } from '../entry.js';
 import { QUOTED_BYTES, wrongArity } from '../table.js';
 import type { Words } from '../words.js';
 import type { Writer } from '../writer.js';
+import { integerAt, okUnless } from './arguments.js';
 import { help } from './help.js';
 import { REDIS_VERSION } from './info.js';
+import { TRACKING_FORMS, trackingSubcommands } from './tracking.js';
 
 const MAX_NAME_BYTES = 1024;
 const WRONG_PASSWORD = 'WRONGPASS invalid username-password pair or user is disabled.';
@@ -14,11 +16,6 @@ const NO_PASSWORD_SET =
 const HELLO_NEEDS_AUTH =
   'NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> ' +
   'option can be used to authenticate the client and select the RESP protocol version at the same time';
-
-function integerAt(words: Words, index: number): number | undefined {
-  const text = words.text(index, 21);
-  return /^(0|-?[1-9]\d*)$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text) ? Number(text) : undefined;
-}
 
 function nameProblem(what: string, words: Words, index: number): string | undefined {
   const name = words.text(index, MAX_NAME_BYTES + 1);
@@ -31,11 +28,6 @@ function logIn(session: Caller, user: string, guess: Uint8Array): boolean {
   const accepted = (session.instance.password?.matches(guess) ?? true) && user === 'default';
   session.authenticated ||= accepted;
   return accepted;
-}
-
-function okUnless(problem: string | undefined, reply: Writer): void {
-  if (problem) reply.error(problem);
-  else reply.status('OK');
 }
 
 function auth(session: Caller, words: Words): string | undefined {
@@ -113,7 +105,8 @@ const clientSubcommands: Entry[] = [
       okUnless(known ? nameProblem(attribute, words, 3) : `ERR Unrecognized option '${attribute}'`, reply);
     },
   },
-  help('client', ['ID', 'GETNAME', 'SETNAME <name>', 'SETINFO <LIB-NAME|LIB-VER> <value>']),
+  ...trackingSubcommands,
+  help('client', ['ID', 'GETNAME', 'SETNAME <name>', 'SETINFO <LIB-NAME|LIB-VER> <value>', ...TRACKING_FORMS]),
 ];
 
 // HELLO and RESET run alone because replies that are still due must be written in the protocol they were asked in.
@@ -135,6 +128,7 @@ export const connectionCommands: Entry[] = [
     alone: true,
     beforeAuth: true,
     unqueued: true,
+    whileSubscribed: true,
     run(session, _, reply) {
       session.reset();
       reply.status('RESET');
@@ -145,18 +139,23 @@ export const connectionCommands: Entry[] = [
     arity: -1,
     beforeAuth: true,
     unqueued: true,
+    whileSubscribed: true,
     run(session, _, reply) {
       session.quitting = true;
       reply.status('OK');
     },
   },
   {
+    // Alone, so that its reply comes after the invalidations of all earlier writes. Near caches rely on that.
     name: 'ping',
     arity: -1,
-    run(_, words, reply) {
-      if (words.count === 1) reply.status('PONG');
+    alone: true,
+    whileSubscribed: true,
+    run(session, words, reply) {
+      if (words.count > 2) reply.error(wrongArity('ping'));
+      else if (session.onlyListens) reply.value(['pong', words.count === 2 ? words.text(1, words.end(1)) : '']);
       else if (words.count === 2) reply.bulk(words.bytes, words.start(1), words.end(1));
-      else reply.error(wrongArity('ping'));
+      else reply.status('PONG');
     },
   },
   { name: 'auth', arity: -2, beforeAuth: true, run: (session, words, reply) => okUnless(auth(session, words), reply) },

@@ -22,9 +22,11 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
     uptime_in_seconds: Math.floor((performance.now() - startMs) / 1000),
     shards: stats.shards.length,
   }),
-  Clients: ({ connections, settings }) => ({
+  Clients: ({ connections, sessions, tracking, settings }) => ({
     connected_clients: connections.size,
     maxclients: settings.maxConnections,
+    tracking_clients: tracking.clients.size,
+    pubsub_clients: [...sessions.values()].filter(({ subscriptions }) => subscriptions.count > 0).length,
     clients_at_output_limit: [...connections].filter((connection) => connection.stalled).length,
   }),
   Memory: (_, stats) => ({
@@ -41,7 +43,7 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
     rdb_last_bgsave_status: stats.snapshot.lastSaveOk ? 'ok' : 'err',
     copied_pages: stats.copiedPages,
   }),
-  Stats: ({ counters }, stats) => ({
+  Stats: ({ counters, channels, tracking }, stats) => ({
     total_connections_received: counters.connections,
     total_commands_processed: counters.commands,
     rejected_connections: counters.rejectedConnections,
@@ -52,6 +54,10 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
     evicted_keys: stats.evictedKeys,
     keyspace_hits: stats.hits,
     keyspace_misses: stats.misses,
+    pubsub_channels: channels.channels.size,
+    pubsub_patterns: channels.patterns.size,
+    tracking_total_keys: tracking.keys.count,
+    tracking_table_bytes: tracking.keys.bytes,
   }),
   Replication: () => ({ role: 'master', connected_slaves: 0 }),
   CPU: () => {
