@@ -1,4 +1,4 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -45,6 +45,14 @@ export class Copy {
     symlinkSync(realpathSync(join(root, 'node_modules')), join(this.folder, 'node_modules'));
     for (const [file, text] of replaced) writeFileSync(join(this.folder, file), text);
     execFileSync(process.execPath, ['scripts/build.mjs'], { cwd: this.folder, stdio: 'pipe' });
+  }
+
+  /** Names in the copy that mean nothing. A fault with one crashes, which any check would take for catching it. */
+  unknownNames(): string[] {
+    const options = { cwd: this.folder, encoding: 'utf8' } as const;
+    const { stdout, error } = spawnSync('node_modules/.bin/tsc', ['--noEmit', '--pretty', 'false'], options);
+    if (error) throw error;
+    return stdout.match(/^.*error TS(?:2304|2339|2551|2552):.*/gm) ?? [];
   }
 
   /** Why the check failed, or undefined if it passed. */

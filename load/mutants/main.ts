@@ -50,6 +50,8 @@ async function judge(mutant: Mutant, checks: Iterable<string>): Promise<['caught
   let copy: Copy | undefined;
   try {
     copy = new Copy(root, mutatedFiles(root, mutant));
+    const [unknownName] = copy.unknownNames();
+    if (unknownName !== undefined) return ['BROKEN', unknownName];
     for (const check of checks) {
       const failure = await copy.failureOf(check);
       if (failure === undefined) continue;

@@ -36,13 +36,18 @@ test('every link in the manual leads to a file, and to a heading in it', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     );
-  const broken = pages.flatMap((page) =>
-    [...readFileSync(page, 'utf8').matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(
-      ([link, path, anchor]) => {
-        const target = path ? join(dirname(page), path) : page;
-        return existsSync(target) && (!anchor || anchors(target).includes(anchor)) ? [] : `${page}: ${link}`;
-      },
-    ),
-  );
+  const broken = pages.flatMap((page) => {
+    const prose = readFileSync(page, 'utf8').replace(/^```.*?^```|`[^`\n]*`/gms, '');
+    const found = (pattern) => [...prose.matchAll(pattern)].map(([, text]) => text);
+    const leadsSomewhere = (link) => {
+      const [path, anchor] = link.split('#');
+      const target = path ? join(dirname(page), path) : page;
+      return link.startsWith('https:') || (existsSync(target) && (!anchor || anchors(target).includes(anchor)));
+    };
+    const links = [...found(/\]\(([^)]+)\)/g), ...found(/^\[[^\]]+\]: (\S+)/gm)];
+    const defined = found(/^\[([^\]]+)\]: /gm);
+    const undefinedNames = found(/\[([a-z][\w-]*)\](?![(:[])/g).filter((name) => !defined.includes(name));
+    return [...links.filter((link) => !leadsSomewhere(link)), ...undefinedNames].map((link) => `${page}: ${link}`);
+  });
   expect(broken).toEqual([]);
 });

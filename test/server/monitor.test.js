@@ -38,7 +38,7 @@ async function scrape(url) {
 }
 
 test('the metrics count what the store did, shard by shard', async () => {
-  const store = await openStore();
+  const store = await openStore({ maxMemory: '16mb' });
   const { url } = await listen(monitor(store));
   await addKeys(store, 0, 100);
   await Promise.all(['key:1', 'key:2', 'key:3', 'absent'].map((key) => store.hget(key, 'field')));

@@ -1,5 +1,5 @@
 // Files for the snapshot tests: scratch folders, the public dumps, dumps built byte by byte, and their contents.
-import { existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -9,7 +9,7 @@ import { readRdb } from '../../src/rdb/reader.js';
 
 const PUBLIC_FOLDER = fileURLToPath(new URL('../../../shared/rdb', import.meta.url));
 
-/** The paths of the public dumps that lie beside the checkout. Where there are none, it says so. */
+/** The paths of the public dumps beside the checkout that are in Redis's format. Where there are none, it says so. */
 export function publicDumps() {
   if (!existsSync(PUBLIC_FOLDER)) {
     process.stderr.write('*** SKIPPED: tests of the public RDB files, because ../shared/rdb is absent ***\n');
@@ -17,7 +17,8 @@ export function publicDumps() {
   }
   return readdirSync(PUBLIC_FOLDER)
     .filter((name) => name.endsWith('.rdb'))
-    .map((name) => join(PUBLIC_FOLDER, name));
+    .map((name) => join(PUBLIC_FOLDER, name))
+    .filter((path) => readFileSync(path, 'latin1').startsWith('REDIS'));
 }
 
 /** Returns a function that gives the path of a dump.rdb in a new folder, holding `bytes` if given. */

@@ -7,7 +7,7 @@ export default [
   {
     name: 'no-lock-on-relinking',
     file: 'src/keyspace/dict-types.ts',
-    find: 'relinking: (_dict, hash) => keyspace.versions.lock(hash),',
+    find: 'relinking: (_dict, hash) => host.versions.lock(hash),',
     replace: 'relinking: () => {},',
     checks,
   },
@@ -21,7 +21,7 @@ export default [
   {
     name: 'no-lock-on-table-swap',
     file: 'src/keyspace/dict-types.ts',
-    find: 'keyspace.versions.lockEverything(smallestSize)',
+    find: 'host.versions.lockEverything(smallestSize)',
     replace: '{}',
     checks,
   },
@@ -70,7 +70,7 @@ export default [
   {
     name: 'no-lock-on-expiring-fields',
     file: 'src/keyspace/upkeep.ts',
-    find: 'keyspace.versions.lock(hashOf(keyspace.arena, hash));',
+    find: 'host.versions.lock(hashOf(host.view, hash));',
     replace: '',
     checks,
   },

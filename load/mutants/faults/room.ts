@@ -8,7 +8,7 @@ export default [
     name: 'refuses-when-half-full',
     file: 'src/keyspace/room.ts',
     find: 'if (heap.hasRoom(wished)) return key;',
-    replace: `if (this.keyspace.settings.eviction === 'noeviction' && heap.freeBytes * 2 < heap.capacity) this.refuse();
+    replace: `if (heap.freeBytes * 2 < heap.capacity) this.refuse();
       if (heap.hasRoom(wished)) return key;`,
     checks,
   },
@@ -22,8 +22,8 @@ export default [
   {
     name: 'eviction-not-counted',
     file: 'src/keyspace/room.ts',
-    find: 'counters[EVICTED_KEYS]++;',
-    replace: 'counters[EVICTED_KEYS] += Number(victim % 64 >= 8);',
+    find: 'host.countEviction();',
+    replace: 'if (victim % 64 >= 8) host.countEviction();',
     checks,
   },
   {
