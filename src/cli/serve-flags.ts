@@ -39,8 +39,8 @@ const SERVER: Flags<Omit<ServeOptions, 'password'>> = {
 };
 
 const STORE: Flags<StoreOptions> = {
-  shards: { placeholder: 'N', help: 'worker threads (the cores less one, from 1 to 8)' },
-  maxMemory: { placeholder: 'SIZE', help: 'the cap, such as 512mb (a quarter of the memory limit)' },
+  shards: { placeholder: 'N', help: 'worker threads (the usable cores less one, from 1 to 8)' },
+  maxMemory: { placeholder: 'SIZE', help: 'the cap, such as 512mb (at most a quarter of the memory limit)' },
   eviction: { placeholder: 'POLICY', help: "s3-fifo, or a Redis policy's name (s3-fifo)" },
   hashMaxListpackEntries: { placeholder: 'N', help: 'most fields in a compact hash (512)' },
   hashMaxListpackValue: { placeholder: 'N', help: 'longest field or value in one (64)' },

@@ -15,6 +15,8 @@ import { type BatchSink, Packer, type PackRules, type UnsupportedType } from './
 
 /** Batches are kept from the checking pass up to this size, so a small file is read only once. */
 const KEPT_BYTES = 32 * 2 ** 20;
+/** And up to this share of the store, whose size may be all that a small container can afford. */
+const KEPT_SHARE = 1 / 4;
 const MAX_KEY_BYTES = MAX_SCRATCH_BYTES - 16 * 2 ** 20;
 const MAX_DATABASES_NAMED = 16;
 
@@ -104,7 +106,7 @@ export class Load {
 
   private keep(shard: number, bytes: Buffer, keys: number): void {
     this.keptBytes += bytes.length;
-    if (this.keptBytes > KEPT_BYTES) this.kept = undefined;
+    if (this.keptBytes > Math.min(KEPT_BYTES, this.capacity * this.memories.length * KEPT_SHARE)) this.kept = undefined;
     this.kept?.push({ shard, bytes: Buffer.from(bytes), keys });
   }
 

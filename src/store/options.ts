@@ -1,5 +1,4 @@
 import { randomInt } from 'node:crypto';
-import { availableParallelism, totalmem } from 'node:os';
 import { BOOLEAN, type Check, checkAgainst, integerIn, parseBytes } from '../input/checks.js';
 import {
   DEFAULT_ENGINE_OPTIONS,
@@ -9,11 +8,13 @@ import {
 } from '../keyspace/settings.js';
 import { createShardBuffers, MAX_SHARD_BYTES, MIN_SHARD_BYTES } from '../keyspace/shard-memory.js';
 import { createStoreBuffers, MAX_SHARDS, type StoreBuffers } from '../transport/control.js';
+import { readMachine } from './machine.js';
+import { chooseSizes } from './sizes.js';
 
 export interface StoreOptions {
-  /** Worker threads, each owning a part of the keys. Defaults to the cores less one, from 1 to 8. */
+  /** Worker threads, each owning a part of the keys. Defaults to the usable cores less one, from 1 to 8. */
   shards?: number;
-  /** A hard cap, in bytes or as `'512mb'`, split evenly among shards. Defaults to a quarter of the memory limit. */
+  /** A hard cap, in bytes or as `'512mb'`, split evenly among shards. Defaults to at most a quarter of the limit. */
   maxMemory?: number | string;
   /** What happens at the cap. Defaults to `'s3-fifo'`. */
   eviction?: EvictionPolicy;
@@ -33,8 +34,6 @@ export interface StoreOptions {
   name?: string;
 }
 
-const DEFAULT_MEMORY_SHARE = 0.25;
-const MAX_DEFAULT_SHARDS = 8;
 const MAX_INT32 = 2 ** 31 - 1;
 
 export const COPY_BUDGET: Check = [
@@ -64,20 +63,12 @@ export function checkOptions(options: StoreOptions): void {
   checkAgainst(CHECKS, options, 'createStore');
 }
 
-/** The container's limit where there is one, else the machine's memory. */
-function memoryLimit(): number {
-  return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-}
-
 /** Reserves the shared memory that checked options ask for. */
 export function reserveMemory(options: StoreOptions): StoreBuffers {
-  const wantedBytes = parseBytes(options.maxMemory);
-  const byCores = Math.max(1, Math.min(MAX_DEFAULT_SHARDS, availableParallelism() - 1));
-  const byMemory = Math.ceil((wantedBytes ?? 0) / MAX_SHARD_BYTES);
-  const shardCount = options.shards ?? Math.min(MAX_SHARDS, Math.max(byCores, byMemory));
-  const totalBytes = wantedBytes ?? Math.min(memoryLimit() * DEFAULT_MEMORY_SHARE, shardCount * MAX_SHARD_BYTES);
+  const { shardCount, totalBytes } = chooseSizes(readMachine(), options.shards, parseBytes(options.maxMemory));
   const maxBytes = Math.floor(totalBytes / shardCount);
   if (maxBytes > MAX_SHARD_BYTES) {
+    const byMemory = Math.ceil(totalBytes / MAX_SHARD_BYTES);
     const have = byMemory > MAX_SHARDS ? `and a store has at most ${MAX_SHARDS}` : `not ${shardCount}`;
     throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, ${have}`);
   }

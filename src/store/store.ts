@@ -9,7 +9,9 @@ import { type Failure, failureOf } from '../snapshot/job.js';
 import { CLOSING } from '../transport/control.js';
 import type { Attachment } from './attachment.js';
 import { type AttachedStore, Client } from './client.js';
+import { readMachine } from './machine.js';
 import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
+import { chooseSizes, fullShareBytes } from './sizes.js';
 import { snapshotSettings } from './snapshot-options.js';
 
 export interface StoreEvents {
@@ -115,15 +117,33 @@ async function startStore(options: StoreOptions): Promise<Store> {
   }
 }
 
+/** A default that was lowered to fit a small container must not keep an existing `snapshotFile` from opening. */
+async function startWithRoomForFile(options: StoreOptions): Promise<Store> {
+  try {
+    return await startStore(options);
+  } catch (error) {
+    if ((error as { code?: string }).code !== 'RDB_TOO_LARGE' || options.maxMemory !== undefined) throw error;
+    const machine = readMachine();
+    const maxMemory = Math.floor(fullShareBytes(machine, options.shards));
+    if (maxMemory <= chooseSizes(machine, options.shards).totalBytes) throw error;
+    const store = await startStore({ ...options, maxMemory });
+    process.emitWarning(
+      `shardict took ${maxMemory} bytes as maxMemory to open snapshotFile, so the process may pass its memory limit; ` +
+        'raise the limit, or remove the file',
+    );
+    return store;
+  }
+}
+
 /** Starts a store with its worker threads. It does not keep the process alive, except while calls are pending. */
 export async function createStore(options: StoreOptions = {}): Promise<Store> {
   checkOptions(options);
   const { name } = options;
-  if (name === undefined) return startStore(options);
+  if (name === undefined) return startWithRoomForFile(options);
   const stores = namedStores();
   let store = stores.get(name);
   if (!store) {
-    store = startStore(options);
+    store = startWithRoomForFile(options);
     stores.set(name, store);
     store.catch(() => stores.delete(name));
   }

@@ -1,19 +1,20 @@
-import { availableParallelism, totalmem } from 'node:os';
 import { createStore } from 'shardict';
 import { expect, test } from 'vitest';
 import { parseBytes } from '../../src/input/checks.ts';
 import { EVICTION_POLICIES } from '../../src/keyspace/settings.js';
+import { readMachine } from '../../src/store/machine.ts';
+import { chooseSizes } from '../../src/store/sizes.ts';
 import { fillWithUsers } from '../snapshot/stores.js';
 import { openStore } from '../support/stores.js';
 
 const [MIB, GIB] = [2 ** 20, 2 ** 30];
 
-test('by default there is a shard for each core but one, a quarter of the memory, and s3-fifo', async () => {
+test('by default a store has the sizes that suit this machine, and s3-fifo', async () => {
   const store = await openStore({ shards: undefined, maxMemory: undefined, eviction: undefined });
   const { shards, maxBytes } = store.stats();
-  expect(shards).toHaveLength(Math.max(1, Math.min(8, availableParallelism() - 1)));
-  const limit = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  expect(maxBytes / Math.min(limit / 4, shards.length * 2 * GIB)).toBeCloseTo(1, 2);
+  const { shardCount, totalBytes } = chooseSizes(readMachine());
+  expect(shards).toHaveLength(shardCount);
+  expect(maxBytes / totalBytes).toBeCloseTo(1, 2);
   expect(await store.config('GET', 'maxmemory-policy')).toEqual(['maxmemory-policy', 's3-fifo']);
 });
 

@@ -53,6 +53,8 @@ export interface Row {
   runs?: number;
   /** Each process, with the threads and servers that it starts, may use only this many cores. Needs `taskset`. */
   cores?: number;
+  /** For each of its processes. */
+  nodeFlags?: string[];
   /** The time cap of each process; 30 s unless given. */
   capMs?: number;
 }

@@ -90,6 +90,7 @@ function planSeries(row: Row, { only, shards }: Options): Series[] {
 export async function runRow(row: FoundRow, options: Options): Promise<Series[]> {
   const all = planSeries(row, options);
   if (all.length === 0) return all;
+  const nodeFlags = [...(row.nodeFlags ?? []), ...options.nodeFlags];
   let prepared: Figures = {};
 
   async function measure(contender: string | undefined, shards: number | undefined, run: number): Promise<Figures> {
@@ -97,7 +98,7 @@ export async function runRow(row: FoundRow, options: Options): Promise<Series[]>
     const settings = { shards, run, durationMs: options.durationMs, prepared, scratch };
     const job = { suiteUrl: row.suiteUrl, rowId: row.id, contender, settings };
     try {
-      return await runChild(job, (row.capMs ?? DEFAULT_CAP_MS) + 4 * options.durationMs, options.nodeFlags, row.cores);
+      return await runChild(job, (row.capMs ?? DEFAULT_CAP_MS) + 4 * options.durationMs, nodeFlags, row.cores);
     } finally {
       rmSync(scratch, { recursive: true, force: true });
     }

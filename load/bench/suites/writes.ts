@@ -173,11 +173,6 @@ const WORKS: Work[] = [
   },
 ];
 
-async function prepareRelease(): Promise<Figures> {
-  buildRelease();
-  return {};
-}
-
 export const rows: Row[] = WORKS.flatMap(({ id, title, onStore, peer, bound }) =>
   SETUPS.map(({ suffix, cores, shards, ...setup }): Row => {
     const from =
@@ -191,7 +186,7 @@ export const rows: Row[] = WORKS.flatMap(({ id, title, onStore, peer, bound }) =
       title: work,
       cores,
       shards: 'fixed',
-      prepare: peer ? undefined : prepareRelease,
+      prepare: peer ? undefined : buildRelease,
       contenders: { shardict: from('shardict'), [peerName]: measurePeer },
       targets: [{ work, against: [peerName], ...bound }],
     };

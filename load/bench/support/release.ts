@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import type { Figures } from '../harness/row.js';
 
 export const RELEASE = '87248c3';
 
@@ -14,9 +15,9 @@ const SOURCES = ['package.json', 'tsconfig.json', 'src', 'workers', 'scripts', '
 /** What to import in place of `'shardict'`, once `buildRelease` has run. */
 export const RELEASE_URL = pathToFileURL(join(FOLDER, 'dist', 'index.js')).href;
 
-/** Builds the release unless that was done before. A build that fails leaves nothing. */
-export function buildRelease(): void {
-  if (existsSync(FOLDER)) return;
+/** A row's `prepare`: builds the release unless that was done before. A build that fails leaves nothing. */
+export async function buildRelease(): Promise<Figures> {
+  if (existsSync(FOLDER)) return {};
   mkdirSync(RELEASES, { recursive: true });
   const cwd = mkdtempSync(`${FOLDER}-`);
   try {
@@ -26,6 +27,7 @@ export function buildRelease(): void {
     symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'), 'junction');
     execFileSync(process.execPath, ['scripts/build.mjs'], { cwd });
     renameSync(cwd, FOLDER);
+    return {};
   } finally {
     rmSync(cwd, { recursive: true, force: true });
   }

@@ -8,7 +8,7 @@ export default [
     name: 'refuses-when-half-full',
     file: 'src/keyspace/room.ts',
     find: 'if (heap.hasRoom(wished)) return key;',
-    replace: `if (heap.freeBytes * 2 < heap.capacity) this.refuse();
+    replace: `if (!this.host.eviction.canFree(1, this.kept) && heap.freeBytes * 2 < heap.capacity) this.refuse();
       if (heap.hasRoom(wished)) return key;`,
     checks,
   },
