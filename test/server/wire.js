@@ -65,3 +65,22 @@ export function temporaryFolder() {
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
+
+/**
+ * Like `open`, in a protocol and with the client's `id`. `ask` sends lines and then a PING, and resolves to all that came
+ * since the last `ask`, up to that PING's reply.
+ */
+export async function openClient(server, protocol = 3) {
+  const wire = await open(server);
+  const pong = /(\*2\r\n\$4\r\npong\r\n)?\$5\r\n~end~\r\n/;
+  wire.ask = async (...lines) => {
+    wire.send([...lines, 'PING ~end~', ''].join('\r\n'));
+    while (!pong.test(wire.received)) await once(wire.socket, 'data');
+    const { index, 0: match } = pong.exec(wire.received);
+    const before = wire.received.slice(0, index);
+    wire.received = wire.received.slice(index + match.length);
+    return before;
+  };
+  wire.id = /:(\d+)\r\n$/.exec(await wire.ask(`HELLO ${protocol}`, 'CLIENT ID'))[1];
+  return wire;
+}

@@ -47,7 +47,7 @@ function conflictOf({ flags, prefixes }: Options, current: TrackingMode | undefi
   if (!bcast && prefixes.length > 0) return 'ERR PREFIX option requires BCAST mode to be enabled';
   if (current && (current.keys === 'bcast') !== bcast) return switching('BCAST mode on/off');
   if (bcast && (optIn || optOut)) return 'ERR OPTIN and OPTOUT are not compatible with BCAST';
-  if (optIn && optOut) return "ERR You can't use both OPTIN and OPTOUT";
+  if (optIn && optOut) return "ERR You can't specify both OPTIN mode and OPTOUT mode";
   if ((optIn && current?.keys === 'optout') || (optOut && current?.keys === 'optin')) {
     return switching('OPTIN/OPTOUT mode');
   }
