@@ -2,6 +2,7 @@ import { createServer } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { type AttachedStore, connectionOf } from '../store/client.js';
 import { addressToBind } from './access.js';
+import { listening } from './clients.js';
 import { Connection, hangUp } from './connection.js';
 import { Instance } from './instance.js';
 import { listenOnPath, listenOnPort } from './listen.js';
@@ -62,6 +63,7 @@ export async function serve(store: AttachedStore, options: ServeOptions = {}): P
   }
   // From here on an error is a failed accept, as when file descriptors run out. It must not end the host process.
   listener.on('error', () => counters.rejectedConnections++);
+  listening.add(instance);
 
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => {
@@ -71,6 +73,7 @@ export async function serve(store: AttachedStore, options: ServeOptions = {}): P
       }, DRAIN_MS);
       listener.close(() => {
         clearTimeout(deadline);
+        listening.delete(instance);
         resolve();
       });
       for (const connection of connections) connection.drain();

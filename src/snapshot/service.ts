@@ -3,7 +3,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BroadcastChannel, receiveMessageOnPort } from 'node:worker_threads';
-import { Control, LAST_SAVE, LAST_SAVE_FAILED, SAVER, SOLE_CALLER, type StoreBuffers } from '../transport/control.js';
+import {
+  Control,
+  LAST_SAVE,
+  LAST_SAVE_FAILED,
+  SAVER,
+  SAVES,
+  SOLE_CALLER,
+  type StoreBuffers,
+} from '../transport/control.js';
 import type { DumpResult } from './dump.js';
 import { ForkLock, type ForkRules } from './fork-lock.js';
 import { type Failure, failureOf, Job, type Outcome } from './job.js';
@@ -133,6 +141,7 @@ export class SnapshotService {
         saved = 'result' in outcome;
         return outcome;
       } finally {
+        if (saved) Atomics.add(this.control.words, SAVES, 1);
         if (saved || path === this.settings.file) this.noteSave(saved);
         await this.lock.release(SAVER);
       }

@@ -17,7 +17,7 @@ import {
 import { usedBytes } from '../memory/heap.js';
 import { listLength } from '../memory/list.js';
 import { View } from '../memory/view.js';
-import { type Control, FORK_HOLDER, LAST_SAVE, LAST_SAVE_FAILED, SAVER } from '../transport/control.js';
+import { type Control, FORK_HOLDER, LAST_SAVE, LAST_SAVE_FAILED, SAVER, SAVES } from '../transport/control.js';
 
 /** The figures that add up across shards. */
 export interface Totals {
@@ -60,6 +60,8 @@ export interface ShardStats extends Totals {
 
 export interface SnapshotStats {
   saving: boolean;
+  /** Successful saves since the store's start. */
+  saves: number;
   /** Of the last successful save, or else of the store's start, in Unix seconds. */
   lastSaveTime: number;
   /** False from a failed save of `snapshotFile` until the next successful save. */
@@ -136,6 +138,7 @@ export function resetStats(control: Control, memory: ShardMemory): void {
 export function readSnapshotStats({ words }: Control): SnapshotStats {
   return {
     saving: Atomics.load(words, FORK_HOLDER) === SAVER,
+    saves: Atomics.load(words, SAVES) >>> 0,
     lastSaveTime: Atomics.load(words, LAST_SAVE) >>> 0,
     lastSaveOk: Atomics.load(words, LAST_SAVE_FAILED) === 0,
   };

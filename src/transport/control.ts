@@ -20,7 +20,7 @@ export const CLOSED = 3;
  *
  * ┌───────────────────────────────────────────────────────────────────────────────┐
  * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
- * │   holder; sole caller; last save: time, whether it failed; fork: time         │
+ * │   holder; sole caller; last save: time, whether it failed; saves; fork: time  │
  * │ tokens, heartbeat                                                             │
  * │ for each shard: doorbell, count of dropped leases                             │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
@@ -41,6 +41,7 @@ export const SOLE_CALLER = 7;
 /** Unix seconds, unsigned. */
 export const LAST_SAVE = 8;
 export const LAST_SAVE_FAILED = 9;
+export const SAVES = 29;
 /** The time of the cut, in two words. */
 export const FORK_TIME = 30;
 const TOKENS = ROW;

@@ -1,13 +1,16 @@
 import { once } from 'node:events';
+import { mkdirSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { join } from 'node:path';
 import express from 'express';
 import Fastify from 'fastify';
-import { monitor } from 'shardict/server';
+import { monitor, serve } from 'shardict/server';
 import { expect, onTestFinished, test } from 'vitest';
 import { History } from '../../src/server/monitor/history.js';
 import { openPage, tableRows } from '../support/browser.js';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
+import { openClient, temporaryFolder } from './wire.js';
 
 async function listen(handler, port = 0) {
   const server = createServer(handler).listen(port, '127.0.0.1');
@@ -29,7 +32,7 @@ async function scrape(url) {
   for (const family of (await response.text()).split(/^(?=# HELP)/m)) {
     const [, name, lines] = /^# HELP (shardict_[a-z_]+) .+\n# TYPE \1 (?:counter|gauge)\n((?:.+\n)+)$/.exec(family);
     for (const line of lines.trimEnd().split('\n')) {
-      expect(line).toMatch(new RegExp(`^${name}\\{shard="\\d+"(,policy="[a-z]+")?\\} \\d[\\d.e-]*$`));
+      expect(line).toMatch(new RegExp(`^${name}(\\{shard="\\d+"(,policy="[a-z]+")?\\})? \\d[\\d.e-]*$`));
       const [series, value] = line.split(' ');
       samples[series] = Number(value);
     }
@@ -61,6 +64,55 @@ test('the metrics show the policy and the copied pages of a fork', async () => {
   expect(samples['shardict_deferred_resizes{shard="0"}']).toBe(1);
   expect(samples['shardict_copied_pages{shard="0"}']).toBeGreaterThan(0);
   await frozen.release();
+});
+
+/** The figure and the note of one of the dashboard's tiles. */
+async function tileOf(url, title) {
+  const page = await (await fetch(url)).text();
+  return new RegExp(`<h3>${title}</h3>(.*?)</div>`, 's')
+    .exec(page)?.[1]
+    .split(/\s*<[^>]*>\s*/)
+    .filter(Boolean);
+}
+
+test("the dashboard and the metrics show the clients of the store's servers, while it has any", async () => {
+  const store = await openStore();
+  const { url } = await listen(monitor(store));
+  const servers = await Promise.all([store, store, await openStore()].map((served) => serve(served, { port: 0 })));
+  const closeAll = () => Promise.all(servers.map((server) => server.close()));
+  onTestFinished(closeAll);
+  await (await openClient(servers[0])).ask('CLIENT TRACKING ON', 'MGET a b c d');
+  for (const server of servers) await (await openClient(server)).ask('SUBSCRIBE news');
+  expect(await tileOf(url, 'Clients')).toEqual(['3', '1 tracking, 2 subscribed']);
+  expect(await scrape(`${url}/metrics`)).toMatchObject({
+    shardict_clients: 3,
+    shardict_tracking_clients: 1,
+    shardict_subscribed_clients: 2,
+    shardict_tracked_keys: 4,
+    shardict_dropped_clients_total: 0,
+  });
+  await closeAll();
+  expect(await tileOf(url, 'Clients')).toBeUndefined();
+  expect(await scrape(`${url}/metrics`)).not.toHaveProperty('shardict_clients');
+});
+
+test('the dashboard and the metrics show the last snapshot, and a save that failed', async () => {
+  const folder = temporaryFolder();
+  const store = await openStore({ snapshotFile: join(folder, 'dump.rdb') });
+  const { url } = await listen(monitor(store));
+  expect(await tileOf(url, 'Last snapshot')).toEqual(['none yet', '0 saved']);
+  await store.call('SAVE');
+  expect((await tileOf(url, 'Last snapshot')).join()).toMatch(/^\d+ s ago,1 saved$/);
+  rmSync(folder, { recursive: true });
+  await expect(store.call('SAVE')).rejects.toThrow();
+  mkdirSync(folder);
+  expect((await tileOf(url, 'Last snapshot')).join()).toMatch(/^failed,last good one: \d+ s ago$/);
+  expect(await scrape(`${url}/metrics`)).toMatchObject({
+    shardict_snapshot_saving: 0,
+    shardict_snapshot_saves_total: 1,
+    shardict_snapshot_last_save_ok: 0,
+    shardict_snapshot_last_save_timestamp_seconds: Number(await store.call('LASTSAVE')),
+  });
 });
 
 test('it only reads, and knows two paths', async () => {

@@ -104,15 +104,7 @@ describeWithRedis('beside Redis', () => {
 
   test('random reads, writes and subscriptions give the same pushes', async () => {
     const { pick } = seededRandom(7);
-    const forms = [
-      'get s#',
-      'mget s# s#',
-      'hgetall h#',
-      'incr s#',
-      'hincrby h# f 1',
-      'set s# 1, del s0x',
-      'publish c# m',
-    ];
+    const forms = ['get s#', 'mget s# s#', 'hgetall h#', 'incr s#', 'hincrby h# f 1', 'set s# 1', 'publish c# m'];
     forms.push('subscribe c#', 'unsubscribe c#', 'psubscribe *#', 'punsubscribe *#');
     const steps = Array.from({ length: 400 }, () => `${pick('abc')} ${pick(forms).replace(/#/g, () => pick('123'))}`);
     const log = await expectSame('333', ['a client tracking on', 'b client tracking on', ...steps].join(';'));

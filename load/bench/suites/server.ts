@@ -69,7 +69,7 @@ function row(test: Test): Row {
         return measure(context, server.port, test);
       },
     },
-    targets: [{ work: title, figure: RATE, against: ['redis'], atLeast: 0.6 }],
+    targets: [{ work: title, figure: RATE, against: ['redis'], atLeast: 0.8 }],
   };
 }
 

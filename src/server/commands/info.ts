@@ -1,6 +1,7 @@
 // INFO. Fields have Redis's names where they have Redis's meaning.
 
 import type { Stats } from '../../stats/stats.js';
+import { clientFigures } from '../clients.js';
 import type { Entry, ServerState } from '../entry.js';
 import type { Words } from '../words.js';
 
@@ -22,13 +23,16 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
     uptime_in_seconds: Math.floor((performance.now() - startMs) / 1000),
     shards: stats.shards.length,
   }),
-  Clients: ({ connections, sessions, tracking, settings }) => ({
-    connected_clients: connections.size,
-    maxclients: settings.maxConnections,
-    tracking_clients: tracking.clients.size,
-    pubsub_clients: [...sessions.values()].filter(({ subscriptions }) => subscriptions.count > 0).length,
-    clients_at_output_limit: [...connections].filter((connection) => connection.stalled).length,
-  }),
+  Clients: (server) => {
+    const { connected, tracking, subscribed } = clientFigures([server]);
+    return {
+      connected_clients: connected,
+      maxclients: server.settings.maxConnections,
+      tracking_clients: tracking,
+      pubsub_clients: subscribed,
+      clients_at_output_limit: [...server.connections].filter((connection) => connection.stalled).length,
+    };
+  },
   Memory: (_, stats) => ({
     used_memory: stats.usedBytes,
     used_memory_human: human(stats.usedBytes),
@@ -39,6 +43,7 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
   Persistence: (_, stats) => ({
     loading: 0,
     rdb_bgsave_in_progress: Number(stats.snapshot.saving),
+    rdb_saves: stats.snapshot.saves,
     rdb_last_save_time: stats.snapshot.lastSaveTime,
     rdb_last_bgsave_status: stats.snapshot.lastSaveOk ? 'ok' : 'err',
     copied_pages: stats.copiedPages,

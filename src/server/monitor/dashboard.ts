@@ -5,7 +5,8 @@ import { bytes, compact, count, decimal, percent } from '../../report/format.js'
 import { type Html, html } from '../../report/html.js';
 import { badge, charts, page, type Tone, tiles } from '../../report/page.js';
 import { htmlTable } from '../../report/table.js';
-import type { ShardStats, Stats, Totals } from '../../stats/stats.js';
+import type { ShardStats, SnapshotStats, Stats, Totals } from '../../stats/stats.js';
+import type { ClientFigures } from '../clients.js';
 import { type Reading, WINDOW_MS } from './history.js';
 
 // The page asks for its own address again, so it works under any prefix and behind any proxy.
@@ -54,7 +55,27 @@ function hitRatio(reading: Reading): number {
   return reading.perSecond('hits') / readsPerSecond(reading);
 }
 
-function headlines(stats: Stats, latest: Reading): Html {
+function ago(unixSeconds: number): string {
+  const seconds = Math.max(0, Math.floor(Date.now() / 1000) - unixSeconds);
+  if (seconds < 120) return `${seconds} s ago`;
+  return seconds < 7200 ? `${Math.floor(seconds / 60)} min ago` : `${count(Math.floor(seconds / 3600))} h ago`;
+}
+
+function snapshotTile({ saving, saves, lastSaveTime, lastSaveOk }: SnapshotStats) {
+  const last = saves > 0 ? ago(lastSaveTime) : 'none yet';
+  const note = lastSaveOk ? `${count(saves)} saved` : `last good one: ${last}`;
+  return { title: 'Last snapshot', figure: lastSaveOk ? last : 'failed', note: saving ? `${note}, saving now` : note };
+}
+
+function clientsTile({ connected, tracking, subscribed }: ClientFigures) {
+  return {
+    title: 'Clients',
+    figure: count(connected),
+    note: `${count(tracking)} tracking, ${count(subscribed)} subscribed`,
+  };
+}
+
+function headlines(stats: Stats, latest: Reading, clients: ClientFigures | undefined): Html {
   const { keys, hits, misses, usedBytes, maxBytes, copiedPages, evictedKeys, expiredKeys } = stats;
   return tiles([
     { title: 'Keys', figure: count(keys), note: `${compact(evictedKeys)} evicted, ${compact(expiredKeys)} expired` },
@@ -67,6 +88,8 @@ function headlines(stats: Stats, latest: Reading): Html {
     { title: 'Hit ratio', figure: percent(hitRatio(latest)), note: `${percent(hits / (hits + misses))} overall` },
     { title: 'Memory', figure: bytes(usedBytes), note: `${percent(usedBytes / maxBytes)} of ${bytes(maxBytes)}` },
     { title: 'Copied pages', figure: count(copiedPages), note: `${bytes(copiedPages * PAGE_BYTES)} for a snapshot` },
+    snapshotTile(stats.snapshot),
+    ...(clients ? [clientsTile(clients)] : []),
   ]);
 }
 
@@ -137,12 +160,12 @@ function trends(stats: Stats, readings: readonly Reading[], latest: Reading): Ht
 }
 
 /** The whole page: `stats` as they are now, and the rates and charts of `readings`, of which there is at least one. */
-export function renderDashboard(stats: Stats, readings: readonly Reading[]): string {
+export function renderDashboard(stats: Stats, readings: readonly Reading[], clients?: ClientFigures): string {
   const latest = readings[readings.length - 1];
   return page({
     title: 'dashboard',
     header: html`<span role="status" class="badge good">live</span>`,
-    body: [headlines(stats, latest), shardTable(stats), trends(stats, readings, latest)],
+    body: [headlines(stats, latest, clients), shardTable(stats), trends(stats, readings, latest)],
     script: SCRIPT,
   });
 }

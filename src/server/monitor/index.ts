@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Stats } from '../../stats/stats.js';
+import { clientsOf } from '../clients.js';
 import { DASHBOARD_POLICY, renderDashboard } from './dashboard.js';
 import { History } from './history.js';
 import { METRICS_TYPE, renderMetrics } from './metrics.js';
@@ -40,10 +41,11 @@ export function monitor(store: { stats(): Stats }): (request: IncomingMessage, r
     } catch (error) {
       return send(response, 503, `${(error as Error).message}\n`);
     }
-    if (wantsMetrics) return send(response, 200, renderMetrics(stats), { 'content-type': METRICS_TYPE });
+    const clients = clientsOf(store);
+    if (wantsMetrics) return send(response, 200, renderMetrics(stats, clients), { 'content-type': METRICS_TYPE });
 
     history.record(stats, performance.now());
-    send(response, 200, renderDashboard(stats, history.readings), {
+    send(response, 200, renderDashboard(stats, history.readings, clients), {
       'content-type': 'text/html; charset=utf-8',
       'content-security-policy': DASHBOARD_POLICY,
     });

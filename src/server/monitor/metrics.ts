@@ -1,11 +1,14 @@
-import type { ShardStats, Stats } from '../../stats/stats.js';
+import type { ShardStats, SnapshotStats, Stats } from '../../stats/stats.js';
+import type { ClientFigures } from '../clients.js';
 
 export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
 type Figure = Exclude<keyof ShardStats, 'resizePolicy'>;
 
 /** A name that ends in `_total` is a counter; the others are gauges. */
-const METRICS: Record<Figure, [name: string, help: string]> = {
+type Metrics<Key extends string> = Record<Key, [name: string, help: string]>;
+
+const METRICS: Metrics<Figure> = {
   keys: ['keys', 'Keys held.'],
   keysWithTtl: ['keys_with_ttl', 'Keys with a TTL of their own.'],
   usedBytes: ['memory_used_bytes', 'Memory in use.'],
@@ -28,16 +31,37 @@ const METRICS: Record<Figure, [name: string, help: string]> = {
   shardsEmptied: ['shard_emptied_total', 'Times the shard lost its keys because its worker died inside a write.'],
 };
 
+const SNAPSHOT_METRICS: Metrics<keyof SnapshotStats> = {
+  saving: ['snapshot_saving', '1 while a snapshot is being saved.'],
+  saves: ['snapshot_saves_total', 'Snapshots saved.'],
+  lastSaveTime: ['snapshot_last_save_timestamp_seconds', 'When a snapshot was last saved, or else the store started.'],
+  lastSaveOk: ['snapshot_last_save_ok', '0 from a failed save of the snapshot file until the next successful save.'],
+};
+
+const CLIENT_METRICS: Metrics<keyof ClientFigures> = {
+  connected: ['clients', 'Clients connected to the server.'],
+  tracking: ['tracking_clients', 'Clients with tracking on.'],
+  subscribed: ['subscribed_clients', 'Clients with a subscription.'],
+  trackedKeys: ['tracked_keys', 'Keys whose next change the server will report.'],
+  dropped: ['dropped_clients_total', 'Clients dropped for falling behind.'],
+};
+
 const POLICIES = ['enable', 'avoid', 'forbid'] as const;
 
 function family(name: string, help: string, samples: [labels: string, value: number][]): string {
   const type = name.endsWith('_total') ? 'counter' : 'gauge';
-  const lines = samples.map(([labels, value]) => `shardict_${name}{${labels}} ${value}\n`);
+  const lines = samples.map(([labels, value]) => `shardict_${name}${labels && `{${labels}}`} ${value}\n`);
   return `# HELP shardict_${name} ${help}\n# TYPE shardict_${name} ${type}\n${lines.join('')}`;
 }
 
-/** Prometheus's text format. Every sample belongs to one shard, so that `sum()` counts nothing twice. */
-export function renderMetrics({ shards }: Stats): string {
+function ofWholeStore<Key extends string>(metrics: Metrics<Key>, figures: Record<Key, number | boolean>): string {
+  return (Object.keys(metrics) as Key[])
+    .map((key) => family(metrics[key][0], metrics[key][1], [['', Number(figures[key])]]))
+    .join('');
+}
+
+/** Prometheus's text format. No figure is given both by shard and in total, so that `sum()` counts nothing twice. */
+export function renderMetrics({ shards, snapshot }: Stats, clients: ClientFigures | undefined): string {
   const figures = Object.entries(METRICS).map(([figure, [name, help]]) =>
     family(
       name,
@@ -55,5 +79,6 @@ export function renderMetrics({ shards }: Stats): string {
       ]),
     ),
   );
-  return figures.join('') + policies;
+  const served = clients ? ofWholeStore(CLIENT_METRICS, clients) : '';
+  return figures.join('') + policies + ofWholeStore(SNAPSHOT_METRICS, snapshot) + served;
 }
