@@ -1,6 +1,7 @@
 import { Keyspace } from '../keyspace/keyspace.js';
 import type { Clock, KeyspaceReader } from '../keyspace/reader.js';
-import { BUSY, COMMANDS as COMMAND_COUNT, HITS, MISSES, type ShardMemory } from '../keyspace/shard-memory.js';
+import { COMMANDS as COMMAND_COUNT, HITS, MISSES, type ShardMemory, TIMES_EMPTIED } from '../keyspace/shard-memory.js';
+import { isSound } from '../keyspace/validate.js';
 import { Refusal } from '../memory/refusal.js';
 import { TOO_LARGE } from '../memory/scratch.js';
 import type { Host } from './command.js';
@@ -21,7 +22,10 @@ export function runCommand(keyspace: KeyspaceReader, request: Request, reply: Re
   }
 }
 
-/** One shard with no thread around it: it runs requests and background steps, one at a time. */
+/**
+ * One shard with no thread around it: it runs requests and background steps, one at a time. It keeps nothing of the
+ * shard between them, so the engines of several threads can take turns.
+ */
 export class Engine {
   readonly keyspace: Keyspace;
   private readonly counters: Float64Array;
@@ -37,9 +41,6 @@ export class Engine {
     this.keyspace = new Keyspace(memory, clock, randomSeed);
     this.sizer = new ReplySizer(this.keyspace);
     this.counters = memory.counters;
-    // The last owner died halfway through a change, and no part of the arena can be trusted.
-    if (this.counters[BUSY] === 1) this.keyspace.flush();
-    this.leave();
   }
 
   /**
@@ -49,7 +50,7 @@ export class Engine {
   execute(request: Request, reply: Reply): void {
     this.lockKeys(request);
     this.host.keysLocked?.();
-    this.enter();
+    this.keyspace.tick();
     if (!this.sizer.allows(request)) {
       reply.error(TOO_LARGE.message);
     } else if (request.commandId === TRANSACTION) {
@@ -66,10 +67,29 @@ export class Engine {
 
   /** Does a few microseconds of background work. False if there was none. */
   step(): boolean {
-    this.enter();
+    this.keyspace.tick();
     const worked = this.keyspace.upkeep.step();
     this.leave();
     return worked;
+  }
+
+  /** Takes back a request that this engine began and could not finish. */
+  abort(): void {
+    this.keyspace.rollBack();
+    this.keyspace.versions.unlockAll();
+  }
+
+  /** Takes back whatever a dead thread left half done. A shard that is not sound after that is emptied. */
+  recover(): void {
+    const keyspace = this.keyspace;
+    const interrupted = !keyspace.arena.log.isEmpty;
+    keyspace.arena.reload();
+    keyspace.rollBack();
+    if (interrupted && !isSound(keyspace)) {
+      keyspace.flush();
+      this.counters[TIMES_EMPTIED]++;
+    }
+    this.leave();
   }
 
   private lockKeys(request: Request): void {
@@ -91,14 +111,9 @@ export class Engine {
     keyspace.hits = keyspace.misses = 0;
   }
 
-  private enter(): void {
-    this.counters[BUSY] = 1;
-    this.keyspace.tick();
-  }
-
   private leave(): void {
-    // In this order: a worker that dies between the two leaves a whole arena, whose locks its successor lifts.
-    this.counters[BUSY] = 0;
+    // In this order: no reader may see a change that can still be rolled back.
+    this.keyspace.commit();
     this.keyspace.versions.unlockAll();
   }
 }

@@ -53,7 +53,11 @@ export class DictWriter extends DictReader {
   }
 
   override lookup(dict: Dict, hash: number, names: Slices, index: number): Entry {
-    if (this.isRehashing(dict)) this.step(dict, hash);
+    if (this.isRehashing(dict)) {
+      const alone = this.arena.log.isEmpty;
+      this.step(dict, hash);
+      if (alone) this.arena.log.commitStep();
+    }
     return this.find(dict, hash, names, index);
   }
 

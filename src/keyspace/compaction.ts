@@ -37,6 +37,7 @@ export interface CompactionHost {
   readonly garbage: Pick<Garbage, 'find' | 'freeField' | 'detach'>;
   /** Readies a key for a move. */
   detach(key: Entry): Mender;
+  commitStep(): void;
 }
 
 /**
@@ -59,7 +60,9 @@ export class Compaction {
       if (hole === 0) hole = heap.firstHole();
       expect(hole !== 0, 'there is too little free space to compact');
       left -= sizeOfBlock(arena, heap.after(hole));
+      const alone = arena.log.isEmpty;
       hole = this.widen(hole);
+      if (alone) this.host.commitStep();
     }
     return true;
   }

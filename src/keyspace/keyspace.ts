@@ -61,10 +61,14 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   readonly eviction: Eviction;
   readonly room: Room;
   readonly upkeep: Upkeep;
+  /** What the change in progress has removed. It is counted at the commit. */
+  private evictedKeys = 0;
+  private expiredKeys = 0;
+  private expiredFields = 0;
 
   /** Adopts whatever the shard holds, or formats it if it is new. */
   constructor(memory: ShardMemory, clock: Clock, randomSeed?: number) {
-    const arena = new Arena(memory.buffers.arena, memory.pages);
+    const arena = new Arena(memory.buffers.arena, memory.pages, memory.buffers.log);
     super(arena, memory, clock, randomSeed);
     const naming = this.naming;
     this.arena = arena;
@@ -80,7 +84,26 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.eviction = new Eviction(arena, this);
     this.upkeep = this.createUpkeep();
     this.room = this.createRoom();
-    if (memory.pages.touchedBytes === 0) this.flush();
+    if (memory.pages.touchedBytes !== 0) return;
+    this.flush();
+    this.commit();
+    this.versions.unlockAll();
+  }
+
+  /** Makes the change in progress final. */
+  commit(): void {
+    this.arena.log.commit();
+    this.countRemovals();
+  }
+
+  /** Takes back the change in progress, whichever thread began it. Its keys stay locked, now by this thread. */
+  rollBack(): void {
+    this.arena.log.rollBack();
+    this.arena.rehashing = false;
+    this.room.forgetPromise();
+    this.room.kept = NO_ENTRY;
+    this.evictedKeys = this.expiredKeys = this.expiredFields = this.hits = this.misses = 0;
+    this.versions.adopt(this.keys.smallestSize(KEYS));
   }
 
   /** Removes every key, in a time that does not depend on their number. */
@@ -99,7 +122,9 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.changes.named(hash, args, index);
     if (key === NO_ENTRY) return NO_ENTRY;
     if (this.isGone(key)) {
+      const alone = this.arena.log.isEmpty;
       this.removeExpired(key);
+      if (alone) this.commitStep();
       return NO_ENTRY;
     }
     this.uses.touch(key);
@@ -190,7 +215,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
 
   /** Removes a key that `isGone`, and counts it. */
   removeExpired(key: Entry): void {
-    if (this.hasExpired(key)) this.memory.counters[EXPIRED_KEYS]++;
+    if (this.hasExpired(key)) this.expiredKeys++;
     else this.countExpiredFields(this.hashes.storedCount(key));
     this.remove(key);
   }
@@ -216,7 +241,22 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   }
 
   countExpiredFields(count: number): void {
-    this.memory.counters[EXPIRED_FIELDS] += count;
+    this.expiredFields += count;
+  }
+
+  /** Commits work that a command did on its way, before it changed anything of its own. That keeps the log short. */
+  private commitStep(): void {
+    this.arena.log.commitStep();
+    this.countRemovals();
+  }
+
+  private countRemovals(): void {
+    if (this.evictedKeys + this.expiredKeys + this.expiredFields === 0) return;
+    const counters = this.memory.counters;
+    counters[EVICTED_KEYS] += this.evictedKeys;
+    counters[EXPIRED_KEYS] += this.expiredKeys;
+    counters[EXPIRED_FIELDS] += this.expiredFields;
+    this.evictedKeys = this.expiredKeys = this.expiredFields = 0;
   }
 
   private createUpkeep(): Upkeep {
@@ -249,6 +289,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
       garbage,
       fieldTimers: this.hashes.hashtableWriter,
       detach: (key) => this.detach(key),
+      commitStep: () => this.commitStep(),
     });
     return new Room({
       heap,
@@ -260,7 +301,9 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
       bytesOf: (key) => this.bytesOf(key),
       keyTableBytes: () => this.tableBytes(KEYS),
       remove: (key) => this.remove(key),
-      countEviction: () => this.memory.counters[EVICTED_KEYS]++,
+      countEviction: () => this.evictedKeys++,
+      log: arena.log,
+      commitStep: () => this.commitStep(),
     });
   }
 

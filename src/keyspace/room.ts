@@ -2,6 +2,7 @@ import { type Entry, NO_ENTRY } from '../dict/entry.js';
 import type { DictWriter } from '../dict/writer.js';
 import type { Heap } from '../memory/heap.js';
 import { Refusal } from '../memory/refusal.js';
+import type { UndoLog } from '../memory/undo.js';
 import type { Compaction } from './compaction.js';
 import type { Eviction } from './eviction.js';
 import type { Garbage } from './garbage.js';
@@ -32,6 +33,8 @@ export interface RoomHost {
   readonly upkeep: Pick<Upkeep, 'expire'>;
   readonly eviction: Pick<Eviction, 'canFree' | 'isWorthAsking' | 'victim'>;
   readonly compaction: Compaction;
+  readonly log: Pick<UndoLog, 'isEmpty'>;
+  commitStep(): void;
   bytesOf(key: Entry): number;
   keyTableBytes(): number;
   remove(key: Entry): void;
@@ -69,7 +72,11 @@ export class Room {
       return;
     }
     this.kept = old;
-    if (!this.isPossible(bytes, this.host.bytesOf(old))) this.refuse();
+    const oldBytes = this.host.bytesOf(old);
+    // Once `old` is gone no eviction can commit by itself. So room is made beside it, if that costs few more keys.
+    const beside = bytes > oldBytes && oldBytes <= this.host.heap.capacity * SLACK_SHARE && this.isPossible(bytes, 0);
+    if (beside) this.make(bytes);
+    else if (!this.isPossible(bytes, oldBytes)) this.refuse();
     this.promisedBytes = bytes;
     this.host.remove(this.letGo());
     this.make(bytes);
@@ -121,16 +128,22 @@ export class Room {
     const { heap } = host;
     while (!heap.hasRoom(bytes) && heap.freeBytes < wanted) {
       if (this.reclaim()) continue;
+      const alone = host.log.isEmpty;
       const victim = host.eviction.victim(this.kept);
       if (victim === NO_ENTRY) return false;
       host.remove(victim);
       host.countEviction();
+      if (alone) host.commitStep();
     }
     return true;
   }
 
   private reclaim(): boolean {
-    return this.host.garbage.freeSlice(RECLAIM_BUDGET) || this.host.upkeep.expire(RECLAIM_BUDGET);
+    const { host } = this;
+    const alone = host.log.isEmpty;
+    const reclaimed = host.garbage.freeSlice(RECLAIM_BUDGET) || host.upkeep.expire(RECLAIM_BUDGET);
+    if (alone) host.commitStep();
+    return reclaimed;
   }
 
   private withSlack(bytes: number): number {

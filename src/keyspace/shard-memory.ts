@@ -1,11 +1,12 @@
 import type { Seed } from '../dict/siphash.js';
 import { Pages } from '../memory/pages.js';
+import { UndoLog } from '../memory/undo.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { CHANGES_BYTES } from './changes.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
 
-/** A shard's counters, as indexes into `ShardMemory.counters`. Its owner writes them, or the supervisor between two. */
+/** A shard's counters, as indexes into `ShardMemory.counters`. Whoever holds the shard's lock writes them, except the supervisor's count of restarts. */
 export const HITS = 0;
 export const MISSES = 1;
 export const EVICTED_KEYS = 2;
@@ -14,8 +15,9 @@ export const EXPIRED_FIELDS = 4;
 export const COMMANDS = 5;
 export const WORKER_RESTARTS = 6;
 export const TIMES_EMPTIED = 7;
-/** 1 while the owner is inside a command or a background step, when the arena may be inconsistent. */
-export const BUSY = 8;
+/** Writes that ran on their caller's thread, and those that the worker ran. */
+export const BORROWED_WRITES = 8;
+export const SENT_WRITES = 9;
 const COUNTERS_BYTES = 128;
 
 const ARENA_BYTES_PER_GHOST = 128;
@@ -52,6 +54,7 @@ export interface ShardBuffers {
   /** Untouched unless somebody follows the shard's changes. */
   readonly changes: SharedArrayBuffer;
   readonly pages: SharedArrayBuffer;
+  readonly log: SharedArrayBuffer;
   readonly side: SharedArrayBuffer;
 }
 
@@ -67,6 +70,7 @@ export function createShardBuffers(
     arena: new SharedArrayBuffer(arenaBytes),
     changes: new SharedArrayBuffer(CHANGES_BYTES),
     pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
+    log: new SharedArrayBuffer(UndoLog.bytesFor(arenaBytes)),
     side: new SharedArrayBuffer(GHOSTS + ghosts * 2 + (arenaBytes >> USE_SHIFT)),
   };
   new ShardMemory(buffers).settings.initialize(options);

@@ -13,10 +13,29 @@ import { type Dict, ENTRY_BYTES, SALT, TIMERS } from '../dict/layout.js';
 import { HASHTABLE, kindOf, STRING } from '../hash/encoding.js';
 import { dictOf } from '../hash/hashtable.js';
 import { expect } from '../memory/expect.js';
-import { sizeOfBlock } from '../memory/heap.js';
+import { sizeOfBlock, usedBytes } from '../memory/heap.js';
 import { deadlineOf, ownerOf } from '../memory/timers.js';
 import type { Keyspace } from './keyspace.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
+
+/** `validate` needs about as much JS heap as the shard holds data. */
+const FULLY_VALIDATED_BYTES = 4 * 2 ** 20;
+
+/** Whether a shard is fit to go on after a rollback. Of a large one, it checks the blocks and the chains of keys. */
+export function isSound(keyspace: Keyspace): boolean {
+  try {
+    if (usedBytes(keyspace.arena) <= FULLY_VALIDATED_BYTES) {
+      validate(keyspace);
+      return true;
+    }
+    keyspace.heap.checkBlocks();
+    let left = keyspace.keys.count(KEYS);
+    keyspace.keys.forEach(KEYS, () => expect(left-- > 0, 'a dict holds more than it counts'));
+    return left === 0;
+  } catch {
+    return false;
+  }
+}
 
 /** Checks the whole structure of a shard, and that every allocated block is reached exactly once. Throws if not. */
 export function validate(keyspace: Keyspace): void {

@@ -78,6 +78,7 @@ export class Heap {
 
   /** Frees everything at once, the root bytes included. */
   format(): void {
+    this.arena.log.freed(0, this.end);
     this.arena.zero(0, FIRST_BLOCK);
     this.raiseTop(FIRST_BLOCK);
   }
@@ -104,6 +105,7 @@ export class Heap {
         this.raiseTop(top + size);
         arena.setWord(top + HEADER, size | tag);
         arena.addToWord(USED, size);
+        arena.log.allocated(top, top + size + HEADER);
         return top;
       }
       block = this.fit(size, this.capacity);
@@ -116,6 +118,11 @@ export class Heap {
     arena.addToWord(USED, taken);
     if (taken === available) arena.addToWord(block + taken + HEADER, -AFTER_FREE);
     else this.list(block + taken, available - taken);
+    // The links and the footer are all that a rollback needs of a free block.
+    arena.log.word(block + NEXT_FREE);
+    arena.log.word(block + PREVIOUS_FREE);
+    if (taken === available) arena.log.word(block + taken + SIZE_BEFORE);
+    arena.log.allocated(block, block + taken + HEADER);
     return block;
   }
 
@@ -220,20 +227,8 @@ export class Heap {
     const arena = this.arena;
     const used = new Set<number>();
     const free = new Set<number>();
-    let bytes = 0;
-    let afterFree = false;
-    for (const block of this.blocks()) {
-      const size = sizeOfBlock(arena, block);
-      expect(size >= MIN_BLOCK && block + size <= arena.word(TOP), 'a block has an impossible size');
-      expect(((arena.word(block + HEADER) & AFTER_FREE) !== 0) === afterFree, 'a block misjudges its neighbour');
-      expect(!(afterFree && this.isFree(block)), 'two free blocks are not merged');
-      afterFree = this.isFree(block);
-      expect(!afterFree || arena.word(block + size + SIZE_BEFORE) === size, 'a free block has a wrong footer');
-      (afterFree ? free : used).add(block);
-      if (!afterFree) bytes += size;
-    }
-    expect(!afterFree, 'a free block is not merged with the top');
-    expect(bytes === arena.word(USED), 'the count of used bytes is wrong');
+    this.checkBlocks();
+    for (const block of this.blocks()) (this.isFree(block) ? free : used).add(block);
     for (let bin = 0; bin < BIN_COUNT; bin++) {
       let block = arena.word(BINS + bin * 4);
       expect((this.binFrom(bin) === bin) === (block !== 0), 'the bitmap of bins is wrong');
@@ -244,6 +239,24 @@ export class Heap {
     }
     expect(free.size === 0, 'a free block is in no bin');
     return used;
+  }
+
+  /** Checks every header and footer, with no memory of its own. */
+  checkBlocks(): void {
+    const arena = this.arena;
+    let bytes = 0;
+    let afterFree = false;
+    for (const block of this.blocks()) {
+      const size = sizeOfBlock(arena, block);
+      expect(size >= MIN_BLOCK && block + size <= arena.word(TOP), 'a block has an impossible size');
+      expect(((arena.word(block + HEADER) & AFTER_FREE) !== 0) === afterFree, 'a block misjudges its neighbour');
+      expect(!(afterFree && this.isFree(block)), 'two free blocks are not merged');
+      afterFree = this.isFree(block);
+      expect(!afterFree || arena.word(block + size + SIZE_BEFORE) === size, 'a free block has a wrong footer');
+      if (!afterFree) bytes += size;
+    }
+    expect(!afterFree, 'a free block is not merged with the top');
+    expect(bytes === arena.word(USED), 'the count of used bytes is wrong');
   }
 
   private *blocks(): Generator<number> {
@@ -287,6 +300,7 @@ export class Heap {
   private release(block: number, size: number): number {
     const arena = this.arena;
     const next = block + size;
+    arena.log.freed(block, next);
     if (next === arena.word(TOP)) {
       arena.setWord(TOP, block);
       return 0;

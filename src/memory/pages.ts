@@ -47,6 +47,11 @@ export class Pages {
     return Atomics.load(this.state, EPOCH);
   }
 
+  /** The same, for whoever holds the shard's lock. */
+  get heldEpoch(): number {
+    return this.state[EPOCH];
+  }
+
   /** Whether the fork needed more copies than its budget, which ends it. */
   get overflowed(): boolean {
     return Atomics.load(this.state, OVERFLOWED) === 1;

@@ -6,8 +6,12 @@ export const STRIPES = 4096;
 const MASK = STRIPES + 16;
 export const VERSIONS_BYTES = (STRIPES + 48) * 4;
 
+function maskFor(buckets: number): number {
+  return Math.min(Math.max(buckets, 1), STRIPES) - 1;
+}
+
 /**
- * The owner's side of a striped sequence lock. A stripe's version is odd while its keys may be changing.
+ * The writer's side of a striped sequence lock. A stripe's version is odd while its keys may be changing.
  * A key's stripe is its hash under a mask no wider than the smallest keyspace table, so a whole chain shares one.
  * Versions are only compared for equality, so they may wrap.
  */
@@ -15,9 +19,14 @@ export class Versions {
   private readonly held = new Int32Array(STRIPES);
   private heldCount = 0;
 
-  constructor(private readonly words: Int32Array) {
-    // Take over the stripes that a dead worker held.
+  constructor(private readonly words: Int32Array) {}
+
+  /** Takes over the stripes of a change that was cut short, and stripes the keys for tables of at least `buckets`. */
+  adopt(buckets: number): void {
+    const words = this.words;
+    this.heldCount = 0;
     for (let stripe = 0; stripe < STRIPES; stripe++) if (words[stripe] & 1) this.held[this.heldCount++] = stripe;
+    if (words[MASK] !== maskFor(buckets)) this.lockEverything(buckets);
   }
 
   /** Keeps readers off every key on the stripe of `hash` until `unlockAll`. */
@@ -32,7 +41,7 @@ export class Versions {
 
   /** Locks every key, and stripes them for tables of at least `buckets` from here on. */
   lockEverything(buckets: number): void {
-    const mask = Math.min(Math.max(buckets, 1), STRIPES) - 1;
+    const mask = maskFor(buckets);
     const narrow = this.words[MASK];
     for (let stripe = 0; stripe <= narrow; stripe++) this.lock(stripe);
     // Lock the stripes that come into use before any reader can see the wider mask.

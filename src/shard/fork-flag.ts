@@ -74,19 +74,13 @@ export class ForkFlag {
   }
 }
 
-/** A shard's side of the flag. Its keyspace must tell the time by `clock.forWriter`. */
+/** A shard's side of the flag, for whoever holds its lock. Its keyspace must tell the time by `clock.forWriter`. */
 export class ForkFollower {
-  private epoch: number;
-  private forked: boolean;
-
   constructor(
     private readonly words: Int32Array,
     private readonly keyspace: Keyspace,
     private readonly clock: CutClock,
-  ) {
-    this.epoch = keyspace.memory.pages.epoch;
-    this.forked = keyspace.settings.resizePolicy !== ENABLE;
-  }
+  ) {}
 
   /**
    * Call before every command, transaction and background step, but after locking its keys. One that misses the flag
@@ -94,20 +88,15 @@ export class ForkFollower {
    */
   follow(): void {
     const epoch = Atomics.load(this.words, FORK_EPOCH);
-    if (epoch !== this.epoch) this.enter(epoch);
-    else if (this.forked && !this.keyspace.arena.forked) this.setPolicy(ENABLE); // The copies ran out.
+    const { arena, settings } = this.keyspace;
+    if (epoch !== arena.pages.heldEpoch) this.enter(epoch);
+    else if ((epoch & 1) === 1 && !arena.forked) settings.resizePolicy = ENABLE; // The copies ran out.
   }
 
   private enter(epoch: number): void {
     if ((epoch & 1) === 1) this.clock.date(epoch);
-    this.setPolicy((epoch & 1) === 1 ? Atomics.load(this.words, FORK_POLICY) : ENABLE);
+    this.keyspace.settings.resizePolicy = (epoch & 1) === 1 ? Atomics.load(this.words, FORK_POLICY) : ENABLE;
     this.keyspace.arena.enterEpoch(epoch, Atomics.load(this.words, FORK_BUDGET));
-    this.epoch = epoch;
     Atomics.notify(this.words, FORK_EPOCH);
-  }
-
-  private setPolicy(policy: number): void {
-    this.keyspace.settings.resizePolicy = policy;
-    this.forked = policy !== ENABLE;
   }
 }
