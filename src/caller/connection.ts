@@ -1,3 +1,4 @@
+import { threadId } from 'node:worker_threads';
 import { type Command, SUPERVISOR } from '../commands/command.js';
 import { copyReply, mergeReplies } from '../commands/merge.js';
 import { Reply, ReplyReader } from '../commands/reply.js';
@@ -7,13 +8,17 @@ import type { Region } from '../memory/bytes.js';
 import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
 import { Control, OPEN } from '../transport/control.js';
+import { Borrower } from './borrower.js';
+import { Crowd } from './crowd.js';
 import type { Decoder } from './decode.js';
 import { closedError, InterruptedError, userError } from './errors.js';
 import { Link, type Reject, type Resolve } from './link.js';
+import { Permit } from './permit.js';
 import { Pump } from './pump.js';
 import { type HandleContents, Slot } from './slot.js';
 import { Snapshots } from './snapshots.js';
 import { requireStack } from './stack.js';
+import type { Transaction } from './transaction.js';
 import { turns, UNKNOWN_WORK } from './turns.js';
 
 /** One executor serves every promise, so that a call allocates no closure of its own. */
@@ -55,7 +60,10 @@ export class Connection {
   readonly snapshots: Snapshots;
   private readonly slot: Slot;
   private readonly links: Link[];
+  private readonly borrowers: Borrower[];
+  private readonly permit: Permit;
   private readonly pump: Pump;
+  private readonly crowd: Crowd;
   private readonly gauges: ShardGauge[];
   private readonly reply = new Reply();
   private readonly reader = new ReplyReader(this.reply);
@@ -72,8 +80,13 @@ export class Connection {
     this.router = new Router(buffers.shards[0].seed, buffers.shards.length);
     this.slot = new Slot(this.control, handle);
     this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard, this.clock.now));
+    this.borrowers = buffers.shards.map(
+      ({ index }) => new Borrower(this.control, buffers, index, this.slot.index, this.clock.now),
+    );
+    this.permit = new Permit(this.control, this.slot, handle, threadId);
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
+    this.crowd = new Crowd(this.pump);
     this.snapshots = new Snapshots(this, this.slot.token, () => this.pump.checkHeartbeat());
     this.control.occupy(this.slot.index);
   }
@@ -82,6 +95,18 @@ export class Connection {
   route(command: Command, request: Request): number {
     if (this.disposed || !this.control.isOpen) throw closedError();
     return this.router.route(command, request);
+  }
+
+  /** Runs a routed request, or a transaction, on this thread if it can, and gives its reply. */
+  runHere(command: Command | undefined, request: Request, shard: number): ReplyReader | undefined {
+    if (command !== undefined && command.access === 'read') return this.readDirectly(command, request, shard);
+    if (shard < 0 || (command !== undefined && (command.access !== 'write' || command.keys === 'none')))
+      return undefined;
+    // Not even a write to another key is overtaken: a fork shows a prefix of what this thread did to a shard.
+    if (this.links[shard].pending > 0 || !this.permit.isValid) return undefined;
+    if (!this.borrowers[shard].write(request, this.reply)) return undefined;
+    this.reader.at = 0;
+    return this.reader;
   }
 
   /** Answers a routed request from shared memory, if it is a read and that keeps this thread's order. */
@@ -126,7 +151,7 @@ export class Connection {
   /** Runs a command. Throws, and does not reject, if it is refused before it is sent. */
   run<T>(command: Command, request: Request, decode: Decoder<T>): Promise<T> {
     const shard = this.route(command, request);
-    const reader = this.readDirectly(command, request, shard);
+    const reader = this.runHere(command, request, shard);
     if (reader !== undefined) {
       return turns.resolve(decode(reader), command.family === 'scans' ? UNKNOWN_WORK : request.end + this.reply.end);
     }
@@ -135,8 +160,9 @@ export class Connection {
     return shard < 0 ? turns.pace(outcome) : outcome;
   }
 
-  /** Like `send`, with a promise. */
+  /** Like `send`, with a promise. Throws a Refusal if this thread has too many calls pending. */
   ask<T>(command: Command | undefined, request: Request, shard: number, decode: Decoder<T>): Promise<T> {
+    this.crowd.admit();
     lastResolve = undefined;
     const promise = new Promise<T>(capture);
     // An overflow of the stack in the executor has rejected the promise, and captured nothing.
@@ -146,8 +172,20 @@ export class Connection {
 
   runSync<T>(command: Command, request: Request, decode: Decoder<T>): T {
     const shard = this.route(command, request);
-    const reader = this.readDirectly(command, request, shard);
+    const reader = this.runHere(command, request, shard);
     return reader === undefined ? this.askSync(command, request, shard, decode) : decode(reader);
+  }
+
+  /** Runs a transaction. Throws, and does not reject, if it ran at once and `decode` threw. */
+  transact<T>({ request, shard }: Transaction, decode: Decoder<T>): Promise<T> {
+    const reader = this.runHere(undefined, request, shard);
+    if (reader === undefined) return this.ask(undefined, request, shard, decode);
+    return turns.resolve(decode(reader), request.end + this.reply.end);
+  }
+
+  transactSync<T>({ request, shard }: Transaction, decode: Decoder<T>): T {
+    const reader = this.runHere(undefined, request, shard);
+    return reader === undefined ? this.askSync(undefined, request, shard, decode) : decode(reader);
   }
 
   /** Like `send`, blocking the thread. */
@@ -250,7 +288,7 @@ export class Connection {
         if (--missing === 0) finish();
       };
       const part = split.part(shard);
-      const reader = this.readDirectly(command, part, shard);
+      const reader = this.runHere(command, part, shard);
       if (reader) keep(copyReply(reader));
       else this.queue(command, part, shard, copyReply, keep, fail);
     });

@@ -43,6 +43,10 @@ export class Pump {
     return true;
   }
 
+  get pendingCalls(): number {
+    return this.links.reduce((sum, link) => sum + link.pending, 0);
+  }
+
   /** Call with every send. */
   schedule(): void {
     if (this.tickScheduled) return;
@@ -58,6 +62,14 @@ export class Pump {
       if (!this.bell.wait(WATCH_MS)) this.checkHeartbeat();
     }
     this.releaseIfIdle();
+  }
+
+  /** Settles what is answered, and blocks until at most `calls` are pending. False after `stallMs` with no reply. */
+  thinOut(calls: number, stallMs: number): boolean {
+    for (this.exchange(); this.pendingCalls > calls; this.exchange()) {
+      if (this.armOrRecover() && !this.bell.wait(stallMs)) return false;
+    }
+    return true;
   }
 
   ready(): boolean {

@@ -14,6 +14,7 @@ export interface HandleContents extends StoreHandle {
   readonly snapshots: SnapshotSettings;
   readonly supervisorThread: number;
   readonly creatorThread: number;
+  readonly inlineWrites: boolean;
 }
 
 /** Slots of threads that have just died come back within this time. */
@@ -27,6 +28,7 @@ export class Slot {
   readonly index: number;
   readonly token: number;
   private readonly port: MessagePort | undefined;
+  private readonly held = new Int32Array(new SharedArrayBuffer(4));
 
   constructor(
     private readonly control: Control,
@@ -36,11 +38,17 @@ export class Slot {
     // When either of these threads ends, the store ends with it.
     const mortal = !isMainThread && threadId !== handle.creatorThread;
     // Before the claim, so that there is no moment at which a death would go unseen.
-    if (mortal) this.port = sendLifeline(this.token, handle.supervisorThread);
+    if (mortal) this.port = sendLifeline(this.token, this.held, handle.supervisorThread);
+    else this.held[0] = 1;
     this.index = control.claimPatiently(this.token, mortal ? threadId : UNWATCHED, CLAIM_WAITS, CLAIM_WAIT_MS);
     if (this.index >= 0) return;
     this.port?.close();
     throw new RangeError(`cannot attach: a store has room for ${MAX_THREADS} threads at once`);
+  }
+
+  /** Whether this thread's death would be noticed at once. Its lifeline travels through the main thread, which may be busy. */
+  get isWatched(): boolean {
+    return this.held[0] === 1;
   }
 
   release(): void {
@@ -49,11 +57,11 @@ export class Slot {
   }
 }
 
-function sendLifeline(token: number, supervisorThread: number): MessagePort {
+function sendLifeline(token: number, held: Int32Array, supervisorThread: number): MessagePort {
   const { port1, port2 } = new MessageChannel();
   port1.unref();
   if (!process.listeners('workerMessage').includes(answerProbe)) process.on('workerMessage', answerProbe);
-  const lifeline: Lifeline = { token, port: port2 };
+  const lifeline: Lifeline = { token, port: port2, held };
   // If it is not delivered, the supervisor probes this thread instead.
   postToThread(supervisorThread, lifeline, [port2]).catch(() => {});
   return port1;

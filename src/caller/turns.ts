@@ -9,6 +9,8 @@ const WORK_PER_LOOK = 32;
 const BYTES_SHIFT = 7;
 /** In place of a size, for a call whose bytes say nothing of its cost. */
 export const UNKNOWN_WORK = WORK_PER_LOOK << BYTES_SHIFT;
+/** Code that makes this many calls with no pause awaits none of them, and holding their promises would fill the heap. */
+const MAX_HELD_AT_ONCE = 10_000;
 
 const resolved = Promise.resolve();
 // Taken at load, so that a test's fake timers cannot stall the store.
@@ -23,6 +25,7 @@ class Turns {
   isDue = false;
   private work = 0;
   private startMs = 0;
+  private held = 0;
   /** Resolves when the loop has turned. It is set while a turn is being timed. */
   private next: Promise<void> | undefined = undefined;
 
@@ -45,9 +48,16 @@ class Turns {
   }
 
   private hold<T>(outcome: Promise<T>): Promise<T> {
+    if (this.held === MAX_HELD_AT_ONCE) return outcome;
+    if (this.held === 0) resolved.then(this.onPause);
+    this.held++;
     const next = this.next as Promise<void>;
     return outcome.finally(() => next);
   }
+
+  private readonly onPause = (): void => {
+    this.held = 0;
+  };
 
   private look(): void {
     this.work = 0;

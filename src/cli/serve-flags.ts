@@ -46,6 +46,7 @@ const STORE: Flags<StoreOptions> = {
   hashMaxListpackValue: { placeholder: 'N', help: 'longest field or value in one (64)' },
   forceResizeRatio: { placeholder: 'N', help: 'entries a bucket that force growth during a snapshot (4)' },
   activeRehashing: { name: 'no-active-rehashing', help: 'do not rehash in the background' },
+  inlineWrites: { name: 'no-inline-writes', help: 'send every write to a worker thread' },
   snapshotFile: { placeholder: 'FILE', help: 'load it at the start, and save it at the end' },
   snapshotIntervalMs: { placeholder: 'N', help: 'also save it at this interval' },
   maxCopiedMemory: { placeholder: 'SIZE', help: 'the most that a snapshot may copy (the cap)' },

@@ -6,8 +6,6 @@ import type { Request } from './request.js';
 
 /** What a few commands need from the thread that runs the shard. */
 export interface Host {
-  /** Called once a command or transaction has locked its keys, before it reads the clock or changes anything. */
-  keysLocked?(): void;
   /** Ends the shard's worker once this command is answered. */
   stopAfterCommand(): void;
   resetStats(): void;

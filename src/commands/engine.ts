@@ -22,6 +22,12 @@ export function runCommand(keyspace: KeyspaceReader, request: Request, reply: Re
   }
 }
 
+export interface EngineHooks {
+  readonly host?: Host | undefined;
+  /** Called once a command or transaction has locked its keys, before it reads the clock or changes anything. */
+  readonly keysLocked?: () => void;
+}
+
 /**
  * One shard with no thread around it: it runs requests and background steps, one at a time. It keeps nothing of the
  * shard between them, so the engines of several threads can take turns.
@@ -35,7 +41,7 @@ export class Engine {
   constructor(
     memory: ShardMemory,
     clock: Clock,
-    private readonly host: Host,
+    private readonly hooks: EngineHooks = {},
     randomSeed?: number,
   ) {
     this.keyspace = new Keyspace(memory, clock, randomSeed);
@@ -48,8 +54,14 @@ export class Engine {
    * is read: otherwise a reader could see a key expire, and a command with an earlier time then give it a new TTL.
    */
   execute(request: Request, reply: Reply): void {
+    this.apply(request, reply);
+    this.finish();
+  }
+
+  /** The first half of `execute`. Follow it with `finish` or `abort`. */
+  apply(request: Request, reply: Reply): void {
     this.lockKeys(request);
-    this.host.keysLocked?.();
+    this.hooks.keysLocked?.();
     this.keyspace.tick();
     if (!this.sizer.allows(request)) {
       reply.error(TOO_LARGE.message);
@@ -62,15 +74,20 @@ export class Engine {
     } else {
       this.run(request, reply);
     }
-    this.leave();
   }
 
   /** Does a few microseconds of background work. False if there was none. */
   step(): boolean {
     this.keyspace.tick();
     const worked = this.keyspace.upkeep.step();
-    this.leave();
+    this.finish();
     return worked;
+  }
+
+  finish(): void {
+    // In this order: no reader may see a change that can still be rolled back.
+    this.keyspace.commit();
+    this.keyspace.versions.unlockAll();
   }
 
   /** Takes back a request that this engine began and could not finish. */
@@ -89,7 +106,7 @@ export class Engine {
       keyspace.flush();
       this.counters[TIMES_EMPTIED]++;
     }
-    this.leave();
+    this.finish();
   }
 
   private lockKeys(request: Request): void {
@@ -103,17 +120,11 @@ export class Engine {
 
   private run(request: Request, reply: Reply): void {
     const { keyspace, counters } = this;
-    runCommand(keyspace, request, reply, this.host);
+    runCommand(keyspace, request, reply, this.hooks.host);
     keyspace.room.forgetPromise();
     counters[COMMAND_COUNT]++;
     counters[HITS] += keyspace.hits;
     counters[MISSES] += keyspace.misses;
     keyspace.hits = keyspace.misses = 0;
-  }
-
-  private leave(): void {
-    // In this order: no reader may see a change that can still be rolled back.
-    this.keyspace.commit();
-    this.keyspace.versions.unlockAll();
   }
 }

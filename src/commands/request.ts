@@ -75,6 +75,12 @@ export class Request extends Slices implements KeyedSlices {
     this.reindex(HEADER_BYTES);
   }
 
+  /** Drops what a command appended to the sealed frame as it ran. */
+  restore(): void {
+    this.end = this.words[FRAME_BYTES];
+    this.parse();
+  }
+
   /** Whether slice `index` exists and is this lower-case word, in any case. */
   is(index: number, word: string): boolean {
     if (index >= this.count || this.length(index) !== word.length) return false;

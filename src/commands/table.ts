@@ -12,7 +12,7 @@ import * as leases from './families/leases.js';
 import * as scans from './families/scans.js';
 import * as snapshots from './families/snapshots.js';
 import * as strings from './families/strings.js';
-import type { Request } from './request.js';
+import { type Request, TRANSACTION } from './request.js';
 
 /** The longest value. Keys and fields have `MAX_NAME_BYTES`. */
 export const MAX_VALUE_BYTES = 256 * 2 ** 20;
@@ -103,4 +103,9 @@ function checkLengths(command: Command, request: Request): void {
     if (request.length(i) <= (isValue ? MAX_VALUE_BYTES : MAX_NAME_BYTES)) continue;
     throw new Refusal(isValue ? 'ERR a value cannot exceed 256 MiB' : 'ERR a key or field cannot exceed 8 MiB');
   }
+}
+
+/** Whether a sealed request is a transaction, or a command that changes keys. */
+export function isWrite(request: Request): boolean {
+  return request.commandId === TRANSACTION || COMMANDS[request.commandId].access === 'write';
 }

@@ -42,14 +42,14 @@ function fill(request: Request, command: Command, words: Words): Request {
   return request;
 }
 
-/** Runs a command and answers `ticket`: at once for a direct read or a refusal, otherwise when its shard has. */
+/** Runs a command and answers `ticket`: at once if it ran on this thread or was refused, otherwise when its shard has. */
 export function runStored(session: Caller, command: Command, words: Words, ticket: number): void {
   let reader: ReplyReader | undefined;
   try {
     const connection = connectionOf(session.instance.store);
     const request = fill(connection.request, command, words);
     const shard = connection.route(command, request);
-    reader = connection.readDirectly(command, request, shard);
+    reader = connection.runHere(command, request, shard);
     if (reader === undefined) {
       const { succeed, fail } = session.callbacksFor(ticket);
       connection.gather(command, request, shard, succeed, ignore, fail);
@@ -83,7 +83,9 @@ export function runTransaction(
       openTransaction(reader);
       succeed(reader);
     };
-    connection.send(undefined, transaction.request, transaction.shard, decode, ignore, fail);
+    const reader = connection.runHere(undefined, transaction.request, transaction.shard);
+    if (reader) decode(reader);
+    else connection.send(undefined, transaction.request, transaction.shard, decode, ignore, fail);
   } catch (error) {
     fail(error as Error);
   }

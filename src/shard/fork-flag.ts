@@ -88,9 +88,14 @@ export class ForkFollower {
    */
   follow(): void {
     const epoch = Atomics.load(this.words, FORK_EPOCH);
+    if (epoch !== this.keyspace.arena.pages.heldEpoch) this.enter(epoch);
+    else this.noticeOverflow();
+  }
+
+  /** A fork whose copies ran out holds back no resize any more. */
+  noticeOverflow(): void {
     const { arena, settings } = this.keyspace;
-    if (epoch !== arena.pages.heldEpoch) this.enter(epoch);
-    else if ((epoch & 1) === 1 && !arena.forked) settings.resizePolicy = ENABLE; // The copies ran out.
+    if ((arena.pages.heldEpoch & 1) === 1 && !arena.forked) settings.resizePolicy = ENABLE;
   }
 
   private enter(epoch: number): void {

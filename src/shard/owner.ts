@@ -1,16 +1,18 @@
 import type { Host } from '../commands/command.js';
-import { Engine } from '../commands/engine.js';
+import type { Engine } from '../commands/engine.js';
 import { Prefetcher } from '../commands/prefetch.js';
 import { Reply } from '../commands/reply.js';
-import { ShardMemory } from '../keyspace/shard-memory.js';
+import { isWrite } from '../commands/table.js';
+import { SENT_WRITES, type ShardMemory } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
 import { Control, SOLE_CALLER, STOPPING, type StoreBuffers } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
+import { type ShardLock, workerHolder } from '../transport/lock.js';
 import { Patience } from '../transport/patience.js';
 import { Caller } from './caller.js';
-import { CutClock } from './cut-clock.js';
-import { ForkFollower } from './fork-flag.js';
+import type { ForkFollower } from './fork-flag.js';
+import { ShardWriter } from './writer.js';
 
 /** Replies are published this often within a batch, so the caller works on them meanwhile. */
 const FLUSH_COMMANDS = 32;
@@ -26,11 +28,16 @@ const MAX_TIMED_SLEEP_MS = 1000;
 const DOZE_MS = 10;
 const SPIN_POLLS = 2000;
 
-/** The loop of a shard's worker: commands first, background work between them, and sleep when there is neither. */
+/**
+ * The loop of a shard's worker: commands first, background work between them, and sleep when there is neither.
+ * It holds the shard's lock only while it works, and so lends the shard the rest of the time.
+ */
 export class Owner implements Host {
   private readonly control: Control;
   private readonly memory: ShardMemory;
   private readonly clock: StoreClock;
+  private readonly writer: ShardWriter;
+  private readonly lock: ShardLock;
   private readonly engine: Engine;
   private readonly fork: ForkFollower;
   private readonly prefetcher: Prefetcher;
@@ -46,19 +53,21 @@ export class Owner implements Host {
   private wasCalled = false;
   private commandsSinceUpkeep = 0;
   private upkeepEndMs = 0;
+  /** The time of the next background work that a sleep was planned for. */
+  private plannedDueMs = 0;
+  private readonly sleeper = { ready: (): boolean => this.ready() || this.lock.workDueMs !== this.plannedDueMs };
 
   constructor(
     buffers: StoreBuffers,
     private readonly shard: number,
   ) {
     const control = new Control(buffers);
-    const memory = new ShardMemory(buffers.shards[shard]);
     this.control = control;
-    this.memory = memory;
     this.clock = new StoreClock(buffers, Date.now);
-    const cutClock = new CutClock(buffers, this.clock.now);
-    this.engine = new Engine(memory, cutClock.forWriter(memory.pages), this);
-    this.fork = new ForkFollower(control.words, this.engine.keyspace, cutClock);
+    this.writer = new ShardWriter(control, buffers, shard, this.clock.now, this);
+    ({ memory: this.memory, lock: this.lock, engine: this.engine, fork: this.fork } = this.writer);
+    this.takeLock();
+    this.releaseLock();
     this.prefetcher = new Prefetcher(this.engine.keyspace);
     this.bell = control.shardBell(shard);
     this.roster = control.roster - 1;
@@ -89,10 +98,6 @@ export class Owner implements Host {
     return this.control.roster !== this.roster;
   }
 
-  keysLocked(): void {
-    this.fork.follow();
-  }
-
   stopAfterCommand(): void {
     this.running = false;
   }
@@ -111,6 +116,16 @@ export class Owner implements Host {
     this.announceDroppedLease();
   }
 
+  private takeLock(): void {
+    if (this.lock.take(workerHolder(this.shard))) this.engine.recover();
+    else this.engine.keyspace.arena.reload();
+  }
+
+  private releaseLock(): void {
+    this.lock.workDueMs = this.writer.workDueMs();
+    this.lock.release(workerHolder(this.shard));
+  }
+
   private serveAll(): boolean {
     const callers = this.callers;
     let served = false;
@@ -127,6 +142,7 @@ export class Owner implements Host {
     const { channel, requests, replies, request } = caller;
     const reply = this.reply;
     this.current = caller;
+    this.takeLock();
     channel.open = true;
     let count = 0;
     for (let prefetched = 0; this.running && !caller.isBlocked; prefetched--) {
@@ -137,10 +153,13 @@ export class Owner implements Host {
       // A reply's frame starts with its length.
       reply.end = 4;
       this.engine.execute(request, reply);
+      if (isWrite(request)) this.memory.counters[SENT_WRITES]++;
       reply.words[0] = reply.end;
       replies.write(reply, reply.end);
       if (++count % FLUSH_COMMANDS === 0) caller.flush(false);
     }
+    // First, so that the thread's next write finds the shard free.
+    this.releaseLock();
     caller.flush(true);
     reply.clear();
     if (!requests.isInsideFrame) request.clear();
@@ -156,33 +175,37 @@ export class Owner implements Host {
   }
 
   private idle(): void {
-    if (!this.engine.keyspace.upkeep.pending && this.patience.spin(this)) return;
-    if (this.upkeep(SLICE_MS, true)) return;
-    const untilDeadlineMs = this.engine.keyspace.upkeep.nextDeadline() + 1 - this.clock.now();
+    if (this.wasCalled && this.lock.workDueMs !== 0 && this.patience.spin(this)) return;
+    this.plannedDueMs = this.lock.workDueMs;
+    const untilDeadlineMs = this.plannedDueMs - this.clock.now();
+    if (untilDeadlineMs <= 0) {
+      this.upkeep(SLICE_MS, true);
+      return;
+    }
     if (this.wasCalled) {
       this.wasCalled = false;
-      this.bell.doze(this, Math.min(untilDeadlineMs, DOZE_MS));
+      this.bell.doze(this.sleeper, Math.min(untilDeadlineMs, DOZE_MS));
       return;
     }
     this.bell.arm();
-    if (this.ready()) return;
+    if (this.sleeper.ready()) return;
     this.bell.wait(Number.isFinite(untilDeadlineMs) ? Math.min(untilDeadlineMs, MAX_TIMED_SLEEP_MS) : untilDeadlineMs);
   }
 
   private upkeepWhileBusy(): void {
     this.commandsSinceUpkeep = 0;
-    this.upkeep(Math.min(SLICE_MS, (performance.now() - this.upkeepEndMs) * BUSY_UPKEEP_SHARE), false);
+    const budgetMs = Math.min(SLICE_MS, (performance.now() - this.upkeepEndMs) * BUSY_UPKEEP_SHARE);
+    if (this.lock.workDueMs <= this.clock.now()) this.upkeep(budgetMs, false);
     this.upkeepEndMs = performance.now();
   }
 
-  /** Takes background steps for up to `budgetMs`. False if there was nothing to do. */
-  private upkeep(budgetMs: number, yielding: boolean): boolean {
-    this.fork.follow();
-    if (!this.engine.step()) return false;
+  /** Takes at least one background step, and more for up to `budgetMs`. */
+  private upkeep(budgetMs: number, yielding: boolean): void {
+    this.takeLock();
     const endMs = performance.now() + budgetMs;
     do this.fork.follow();
-    while (!(yielding && this.ready()) && performance.now() < endMs && this.engine.step());
-    return true;
+    while (this.engine.step() && !(yielding && this.ready()) && performance.now() < endMs);
+    this.releaseLock();
   }
 
   /** Catches up with threads that came or went, the fork flag and the store's state. */
@@ -212,7 +235,9 @@ export class Owner implements Host {
       this.leases.delete(name);
       this.announceDroppedLease();
     }
+    this.takeLock();
     this.fork.follow();
+    this.releaseLock();
     if (control.state < STOPPING) return;
     this.serveAll();
     this.running = false;

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { MessagePort, Worker } from 'node:worker_threads';
-import { BUSY, ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
+import { ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
 import { CLOSED, Control, STOPPING, type StoreBuffers, UNWATCHED } from '../transport/control.js';
+import { workerHolder } from '../transport/lock.js';
 import { postToThread, startWorker } from './threads.js';
 
 const HEARTBEAT_MS = 1000;
@@ -18,7 +19,7 @@ export interface ShardStart {
 /** A shard's worker died, and a new one has adopted its memory. */
 export interface Restart {
   readonly shard: number;
-  /** True if it died inside a command, so that the shard's keys were dropped. */
+  /** True if the shard was found damaged even after its last change was undone, so that its keys were dropped. */
   readonly emptied: boolean;
   /** The uncaught error, if that is what ended it. */
   readonly cause: string | undefined;
@@ -40,6 +41,8 @@ export interface SupervisorApi {
 export interface Lifeline {
   readonly token: number;
   readonly port: MessagePort;
+  /** Set to 1 once the supervisor listens to the port. */
+  readonly held: Int32Array;
 }
 
 /**
@@ -76,7 +79,7 @@ export class Supervisor {
   }
 
   /** Frees a connection's slot when its port closes. */
-  watch({ token, port }: Lifeline): void {
+  watch({ token, port, held }: Lifeline): void {
     this.watched.add(token);
     port.once('close', () => {
       this.watched.delete(token);
@@ -84,6 +87,7 @@ export class Supervisor {
     });
     // A port that is not started reports no close.
     port.on('message', () => {});
+    Atomics.store(held, 0, 1);
   }
 
   /** Ends a shard's worker wherever it is, as a crash would. */
@@ -107,6 +111,8 @@ export class Supervisor {
       });
       const exited = new Promise<void>((done) => worker.once('exit', () => done())).then(() => {
         this.workers.delete(worker);
+        this.control.abandonLocks(workerHolder(shard));
+        this.control.summonShards();
         if (serving) void this.replace(shard, failure);
         else reject(failure ?? new Error(`the worker of shard ${shard} ended as it started`));
       });
@@ -117,14 +123,13 @@ export class Supervisor {
 
   private async replace(shard: number, failure: Error | undefined): Promise<void> {
     if (this.control.state >= STOPPING) return;
-    // Counted here and not by the new worker, which may die in its turn.
     const { counters } = new ShardMemory(this.buffers.shards[shard]);
-    const emptied = counters[BUSY] === 1;
+    const timesEmptied = counters[TIMES_EMPTIED];
     counters[WORKER_RESTARTS]++;
-    if (emptied) counters[TIMES_EMPTIED]++;
     for (let tries = 1; this.control.state < STOPPING; tries++) {
       try {
         await this.startShard(shard);
+        const emptied = counters[TIMES_EMPTIED] > timesEmptied;
         this.tell({ restart: { shard, emptied, cause: failure?.stack } });
         return;
       } catch (error) {

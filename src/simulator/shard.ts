@@ -1,4 +1,3 @@
-import type { Host } from '../commands/command.js';
 import { Engine } from '../commands/engine.js';
 import { ERROR, Reply, ReplyReader } from '../commands/reply.js';
 import { Request } from '../commands/request.js';
@@ -25,8 +24,7 @@ export class SimulatedShard {
 
   constructor(nowMs: number) {
     const buffers = createShardBuffers({ index: 0, shardCount: 1, seed: HASH_SEED, maxBytes: MAX_SHARD_BYTES });
-    // Only administrative commands use the host, and none is run here.
-    this.engine = new Engine(new ShardMemory(buffers), () => nowMs, {} as Host, 1);
+    this.engine = new Engine(new ShardMemory(buffers), () => nowMs, {}, 1);
     this.gauge = new ShardGauge(buffers);
   }
 

@@ -3,12 +3,14 @@ import { DictReader } from '../dict/reader.js';
 import { SeededNaming } from '../dict/type.js';
 import { DEFERRED, KEYS, REHASHING, TIMED_KEYS } from '../keyspace/root.js';
 import {
+  BORROWED_WRITES,
   COMMANDS,
   EVICTED_KEYS,
   EXPIRED_FIELDS,
   EXPIRED_KEYS,
   HITS,
   MISSES,
+  SENT_WRITES,
   type ShardBuffers,
   ShardMemory,
   TIMES_EMPTIED,
@@ -31,8 +33,11 @@ export interface Totals {
   /** Lookups of a key by read commands, on every thread. */
   hits: number;
   misses: number;
-  /** Commands that a shard's worker ran. Direct reads are not among them. */
+  /** Commands that ran under a shard's lock. Direct reads are not among them. */
   commands: number;
+  /** Writes and transactions that ran on their caller's thread, and those that were sent to a shard's worker. */
+  borrowedWrites: number;
+  sentWrites: number;
   evictedKeys: number;
   expiredKeys: number;
   expiredFields: number;
@@ -44,7 +49,7 @@ export interface Totals {
   /** Tables whose resize the policy holds back. */
   deferredResizes: number;
   workerRestarts: number;
-  /** Times that a worker died inside a command, so that its shard was emptied. */
+  /** Times that a shard was found damaged after a death, and was emptied as a last resort. */
   shardsEmptied: number;
 }
 
@@ -97,6 +102,8 @@ export class ShardGauge {
       hits: counters[HITS] + direct[0],
       misses: counters[MISSES] + direct[1],
       commands: counters[COMMANDS],
+      borrowedWrites: counters[BORROWED_WRITES],
+      sentWrites: counters[SENT_WRITES],
       evictedKeys: counters[EVICTED_KEYS],
       expiredKeys: counters[EXPIRED_KEYS],
       expiredFields: counters[EXPIRED_FIELDS],
@@ -132,6 +139,7 @@ export function resetStats(control: Control, memory: ShardMemory): void {
   const counters = memory.counters;
   counters[HITS] = 0 - hits;
   counters[MISSES] = 0 - misses;
+  counters[BORROWED_WRITES] = counters[SENT_WRITES] = 0;
   counters[COMMANDS] = counters[EVICTED_KEYS] = counters[EXPIRED_KEYS] = counters[EXPIRED_FIELDS] = 0;
 }
 

@@ -93,8 +93,7 @@ class SyncClient implements Dispatcher {
   multi(commands?: CommandList): CommandBatch<BatchResults> {
     return new CommandBatch((calls) => {
       const connection = this.#client[CONNECTION]();
-      const { request, shard } = buildTransaction(connection, calls);
-      return connection.askSync(undefined, request, shard, (reader) => decodeTransaction(reader, calls));
+      return connection.transactSync(buildTransaction(connection, calls), (reader) => decodeTransaction(reader, calls));
     }, commands);
   }
 }
@@ -131,8 +130,7 @@ export class Client implements Dispatcher {
   multi(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
     return new CommandBatch(async (calls: readonly QueuedCall[]) => {
       const connection = this[CONNECTION]();
-      const { request, shard } = buildTransaction(connection, calls);
-      return connection.ask(undefined, request, shard, (reader) => decodeTransaction(reader, calls));
+      return connection.transact(buildTransaction(connection, calls), (reader) => decodeTransaction(reader, calls));
     }, commands);
   }
 

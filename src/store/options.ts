@@ -24,6 +24,8 @@ export interface StoreOptions {
   forceResizeRatio?: number;
   /** Whether shards finish rehashes in the background. Defaults to true. */
   activeRehashing?: boolean;
+  /** Whether a short write may run on its caller's thread while the shard's worker is idle. Defaults to true. */
+  inlineWrites?: boolean;
   /** An RDB file that is loaded at the start, if it exists, and saved by `close()`, SAVE and BGSAVE. */
   snapshotFile?: string | URL;
   /** Also saves `snapshotFile` at this interval. */
@@ -49,6 +51,7 @@ const CHECKS: Record<keyof StoreOptions, Check> = {
   hashMaxListpackValue: integerIn(0, MAX_INT32),
   forceResizeRatio: integerIn(1, 1024),
   activeRehashing: BOOLEAN,
+  inlineWrites: BOOLEAN,
   snapshotFile: [
     'a path or a file URL',
     (value) => value instanceof URL || (typeof value === 'string' && value !== ''),

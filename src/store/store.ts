@@ -104,6 +104,7 @@ async function startStore(options: StoreOptions): Promise<Store> {
       snapshots,
       supervisorThread: supervision.threadId,
       creatorThread: threadId,
+      inlineWrites: options.inlineWrites ?? true,
     };
     const store = new OwningClient(handle, supervision, events, options);
     await started.catch(async (error) => {

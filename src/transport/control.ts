@@ -2,6 +2,7 @@ import type { ShardBuffers } from '../keyspace/shard-memory.js';
 import { CHANNEL_BYTES, Channel } from './channel.js';
 import { CLOCK_BYTES } from './clock.js';
 import { Doorbell } from './doorbell.js';
+import { ShardLock, slotHolder } from './lock.js';
 
 /** How many threads can be attached to a store at once. */
 export const MAX_THREADS = 256;
@@ -23,6 +24,7 @@ export const CLOSED = 3;
  * │   holder; sole caller; last save: time, whether it failed; saves; fork: time  │
  * │ tokens, heartbeat                                                             │
  * │ for each shard: doorbell, count of dropped leases                             │
+ * │ for each shard: lock, time of its next background work                        │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
  * └───────────────────────────────────────────────────────────────────────────────┘
  */
@@ -48,7 +50,8 @@ const TOKENS = ROW;
 const HEARTBEAT = ROW + 1;
 const SHARDS = 2 * ROW;
 const DROPPED_LEASES = 1;
-const SLOTS = SHARDS + MAX_SHARDS * ROW;
+const LOCKS = SHARDS + MAX_SHARDS * ROW;
+const SLOTS = LOCKS + MAX_SHARDS * ROW;
 const HOLDER = 1;
 const THREAD = 2;
 const TENANCY = 3;
@@ -100,6 +103,11 @@ export class Control {
     return this.words[STATE] === OPEN;
   }
 
+  /** Ask under a shard's lock. Whoever changes the answer then sees to it that each shard's worker takes its lock. */
+  get admitsBorrowers(): boolean {
+    return this.words[STATE] === OPEN && this.words[SOLE_CALLER] === 0;
+  }
+
   /** Moves the store on in its life, never back, and wakes everyone to see that. */
   advanceTo(state: number): void {
     for (let old = this.state; old < state; old = this.state) Atomics.compareExchange(this.words, STATE, old, state);
@@ -128,6 +136,15 @@ export class Control {
 
   shardBell(shard: number): Doorbell {
     return new Doorbell(this.words, SHARDS + shard * ROW);
+  }
+
+  lock(shard: number): ShardLock {
+    return new ShardLock(this.words, LOCKS + shard * ROW);
+  }
+
+  /** Hands the locks of a holder that has died to their shards' workers, who must be summoned next. */
+  abandonLocks(holder: number): void {
+    for (let shard = 0; shard < this.shardCount; shard++) this.lock(shard).abandon(holder);
   }
 
   slotBell(slot: number): Doorbell {
@@ -212,6 +229,7 @@ export class Control {
   private vacateWhere(isMeant: (slot: number) => boolean): void {
     for (let slot = 0; slot < this.slotsUsed; slot++) {
       if (!isMeant(slot)) continue;
+      this.abandonLocks(slotHolder(slot));
       if ((this.tenancy(slot) & 1) === 1) Atomics.add(this.words, SLOTS + slot * ROW + TENANCY, 1);
       this.dropHolder(slot);
     }

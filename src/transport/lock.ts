@@ -31,10 +31,32 @@ export function workerHolder(shard: number): number {
  * a debugger or a long collection is no death: only the holder itself, or the supervisor once that is dead, abandons it.
  */
 export class ShardLock {
+  private readonly dueMs: Float64Array;
+
+  /** It takes four words from the even `index` on. */
   constructor(
     readonly words: Int32Array,
     readonly index: number,
-  ) {}
+  ) {
+    this.dueMs = new Float64Array(words.buffer, (index + 2) * 4, 1);
+  }
+
+  /** When the worker next needs the lock for background work, at the earliest. It reads this without the lock. */
+  get workDueMs(): number {
+    return this.dueMs[0];
+  }
+
+  /** For the worker, under the lock. */
+  set workDueMs(ms: number) {
+    this.dueMs[0] = ms;
+  }
+
+  /** For any other holder. True if that is sooner than the worker knew: ring its bell after letting go. */
+  noteWork(dueMs: number): boolean {
+    if (dueMs >= this.dueMs[0]) return false;
+    this.dueMs[0] = dueMs;
+    return true;
+  }
 
   /** False if it is taken or wanted. */
   tryTake(holder: number): boolean {
@@ -64,16 +86,11 @@ export class ShardLock {
     Atomics.notify(words, index);
   }
 
-  get isAbandoned(): boolean {
-    return (Atomics.load(this.words, this.index) & ~WANTED) === ABANDONED;
-  }
-
-  /** Marks the lock as abandoned if this holder, which must write no more, has it. True if it had. */
-  abandon(holder: number): boolean {
+  /** Marks the lock as abandoned if this holder, which must write no more, has it. */
+  abandon(holder: number): void {
     const { words, index } = this;
-    if ((Atomics.load(words, index) & ~WANTED) !== holder) return false;
+    if ((Atomics.load(words, index) & ~WANTED) !== holder) return;
     Atomics.store(words, index, ABANDONED);
     Atomics.notify(words, index);
-    return true;
   }
 }

@@ -83,7 +83,7 @@ function headlines(stats: Stats, latest: Reading, clients: ClientFigures | undef
     {
       title: 'Commands a second',
       figure: count(latest.perSecond('commands')),
-      note: `${compact(stats.commands)} run by the shards`,
+      note: `writes: ${compact(stats.borrowedWrites)} borrowed, ${compact(stats.sentWrites)} sent`,
     },
     { title: 'Hit ratio', figure: percent(hitRatio(latest)), note: `${percent(hits / (hits + misses))} overall` },
     { title: 'Memory', figure: bytes(usedBytes), note: `${percent(usedBytes / maxBytes)} of ${bytes(maxBytes)}` },
@@ -136,7 +136,11 @@ function trends(stats: Stats, readings: readonly Reading[], latest: Reading): Ht
   const list: Omit<LineChart, 'formatX'>[] = [
     {
       title: 'Traffic a second',
-      series: [line('reads', readsPerSecond), rate('commands run by the shards', 'commands')],
+      series: [
+        line('reads', readsPerSecond),
+        rate('borrowed writes', 'borrowedWrites'),
+        rate('sent writes', 'sentWrites'),
+      ],
       formatY: compact,
       reachY: 5,
     },

@@ -13,7 +13,9 @@ const METRICS: Metrics<Figure> = {
   keysWithTtl: ['keys_with_ttl', 'Keys with a TTL of their own.'],
   usedBytes: ['memory_used_bytes', 'Memory in use.'],
   maxBytes: ['memory_max_bytes', "The shard's share of maxMemory."],
-  commands: ['commands_total', "Commands run by the shard's worker."],
+  commands: ['commands_total', 'Commands run on the shard, direct reads apart.'],
+  borrowedWrites: ['borrowed_writes_total', "Writes run on their caller's thread."],
+  sentWrites: ['sent_writes_total', "Writes sent to the shard's worker."],
   hits: ['hits_total', 'Reads that found their key.'],
   misses: ['misses_total', 'Reads that did not find their key.'],
   evictedKeys: ['evicted_keys_total', 'Keys removed to make room.'],
@@ -28,7 +30,7 @@ const METRICS: Metrics<Figure> = {
   copiedPages: ['copied_pages', 'Pages copied for the current snapshot.'],
   rehashCopiedPages: ['rehash_copied_pages', 'Pages copied for the current snapshot because of rehashing.'],
   workerRestarts: ['worker_restarts_total', "Times the shard's worker was replaced."],
-  shardsEmptied: ['shard_emptied_total', 'Times the shard lost its keys because its worker died inside a write.'],
+  shardsEmptied: ['shard_emptied_total', 'Times the shard lost its keys because it was found damaged after a death.'],
 };
 
 const SNAPSHOT_METRICS: Metrics<keyof SnapshotStats> = {
