@@ -1,4 +1,3 @@
-import { threadId } from 'node:worker_threads';
 import { type Command, SUPERVISOR } from '../commands/command.js';
 import { copyReply, mergeReplies } from '../commands/merge.js';
 import { Reply, ReplyReader } from '../commands/reply.js';
@@ -83,7 +82,7 @@ export class Connection {
     this.borrowers = buffers.shards.map(
       ({ index }) => new Borrower(this.control, buffers, index, this.slot.index, this.clock.now),
     );
-    this.permit = new Permit(this.control, this.slot, handle, threadId);
+    this.permit = new Permit(this.control, this.slot, handle, this.clock.now);
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
     this.crowd = new Crowd(this.pump);

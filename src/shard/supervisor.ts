@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { ShardMemory, TIMES_EMPTIED, WORKER_RESTARTS } from '../keyspace/shard-memory.js';
+import { StoreClock } from '../transport/clock.js';
 import { CLOSED, Control, STOPPING, type StoreBuffers, UNWATCHED } from '../transport/control.js';
 import { workerHolder } from '../transport/lock.js';
 import { postToThread, startWorker } from './threads.js';
@@ -51,6 +52,7 @@ export interface Lifeline {
  */
 export class Supervisor {
   private readonly control: Control;
+  private readonly clock: StoreClock;
   private readonly workers = new Map<Worker, Promise<void>>();
   private readonly byShard: Worker[] = [];
   private readonly watched = new Set<number>();
@@ -62,6 +64,8 @@ export class Supervisor {
     private readonly tell: (news: News) => void,
   ) {
     this.control = new Control(buffers);
+    this.clock = new StoreClock(buffers, Date.now);
+    this.control.beat(this.clock.now());
     this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS);
   }
 
@@ -143,7 +147,7 @@ export class Supervisor {
   /** Lifelines travel through the main thread, so one can be late or lost. This makes up for that. */
   private beat(): void {
     const control = this.control;
-    control.beat();
+    control.beat(this.clock.now());
     for (let shard = 0; shard < control.shardCount; shard++) control.shardBell(shard).mend();
     for (let slot = 0; slot < control.slotsUsed; slot++) {
       const thread = control.thread(slot);

@@ -22,7 +22,7 @@ export const CLOSED = 3;
  * ┌───────────────────────────────────────────────────────────────────────────────┐
  * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
  * │   holder; sole caller; last save: time, whether it failed; saves; fork: time  │
- * │ tokens, heartbeat                                                             │
+ * │ tokens, heartbeat and its second                                              │
  * │ for each shard: doorbell, count of dropped leases                             │
  * │ for each shard: lock, time of its next background work                        │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
@@ -48,6 +48,7 @@ export const SAVES = 29;
 export const FORK_TIME = 30;
 const TOKENS = ROW;
 const HEARTBEAT = ROW + 1;
+const BEAT_SECOND = ROW + 2;
 const SHARDS = 2 * ROW;
 const DROPPED_LEASES = 1;
 const LOCKS = SHARDS + MAX_SHARDS * ROW;
@@ -130,8 +131,14 @@ export class Control {
     return Atomics.load(this.words, HEARTBEAT);
   }
 
-  beat(): void {
+  beat(nowMs: number): void {
+    Atomics.store(this.words, BEAT_SECOND, nowMs / 1000);
     Atomics.add(this.words, HEARTBEAT, 1);
+  }
+
+  /** False from at most three seconds after the last beat. */
+  hasBeatenNear(nowMs: number): boolean {
+    return (nowMs / 1000 - this.words[BEAT_SECOND]) >>> 0 < 3;
   }
 
   shardBell(shard: number): Doorbell {

@@ -12,14 +12,19 @@ const FIRST_SEED = Number(process.env.DIFFERENTIAL_SEED ?? 1);
 const SEEDS = Array.from({ length: Number(process.env.DIFFERENTIAL_RUNS ?? 1) }, (_, run) => FIRST_SEED + run);
 const RUNS = SEEDS.flatMap((seed) => Object.keys(PROFILES).map((profile) => [profile, seed]));
 
+const WAYS = ['borrowed', 'sent', 'mixed'];
+
 let store;
+let sendingStore;
 beforeAll(async () => {
   store = await createStore({ shards: 3, maxMemory: '96mb' });
+  sendingStore = await createStore({ shards: 3, maxMemory: '96mb', inlineWrites: false });
 });
-afterAll(() => store?.close());
+afterAll(() => Promise.all([store?.close(), sendingStore?.close()]));
 
 test.each(readCases().map((recorded) => [recorded.name, recorded]))('%s', async (_, recorded) => {
   await runCase(store, recorded);
+  await runCase(sendingStore, recorded);
 });
 
 describeWithRedis('random commands get the replies that Redis gives', () => {
@@ -29,13 +34,21 @@ describeWithRedis('random commands get the replies that Redis gives', () => {
   });
   afterAll(() => judge?.stop());
 
-  test.each(RUNS)(
-    'from a store of three shards, awaited and sync by turns, with %s (seed %i)',
-    async (profile, seed) => {
+  test.each(RUNS.flatMap((run) => WAYS.map((way) => [way, ...run])))(
+    'from a store of three shards, awaited and sync by turns, writes %s, with %s (seed %i)',
+    async (way, profile, seed) => {
+      const used = way === 'sent' ? sendingStore : store;
+      const before = used.stats();
       let calls = 0;
-      const target = { callBuffer: (...words) => (++calls % 3 === 0 ? store.sync : store).callBuffer(...words) };
-      await runDifferential({ target, redis: judge.client, seed, steps: 1000, profile });
-      expect(await store.call('DEBUG', 'VALIDATE')).toBe('OK');
+      const callBuffer = (...words) => {
+        // A write does not overtake a pending call, so this sends it.
+        if (way === 'mixed' && calls % 2 === 0) void used.dbsize();
+        return (++calls % 3 === 0 ? used.sync : used).callBuffer(...words);
+      };
+      await runDifferential({ target: { callBuffer }, redis: judge.client, seed, steps: 1000, profile });
+      expect(await used.call('DEBUG', 'VALIDATE')).toBe('OK');
+      expect(used.stats().borrowedWrites > before.borrowedWrites).toBe(way !== 'sent');
+      if (way !== 'borrowed') expect(used.stats().sentWrites).toBeGreaterThan(before.sentWrites + 50);
     },
   );
 

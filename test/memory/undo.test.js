@@ -72,8 +72,8 @@ const CHANGES = [
   ['a write that compacts', scatter, ['SET', 'new', text('b', 1200)], { eviction: 'noeviction' }],
   [
     'a change that outgrows the records',
-    (s) => fill(s, 3, 7000),
-    ['MSET', 'key:1', text('b', 7000), 'key:2', 'b', 'x', text('c', 3000)],
+    (s) => fill(s, 3, 4500),
+    ['MSET', 'key:1', text('b', 4500), 'key:2', 'b', 'x', text('c', 3000), 'key:0', text('d', 4500)],
   ],
 ];
 

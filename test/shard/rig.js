@@ -22,7 +22,7 @@ export async function settle(call) {
   }
 }
 
-/** Like `openStore`, but each of its shard workers first runs `prepare(shared)`, which is sent as text. */
+/** Like `openStore`, but each of its shard workers first runs `prepare(shared)`, which is sent as text. Writes are sent. */
 export async function openStoreWith(prepare, shared, options) {
   const { Worker } = threads;
   const preamble = `"use strict";(${prepare})(require('node:worker_threads').getEnvironmentData('shared'));`;
@@ -32,7 +32,7 @@ export async function openStoreWith(prepare, shared, options) {
   };
   syncBuiltinESMExports();
   try {
-    return await openStore({ shards: 1, maxMemory: '16mb', ...options });
+    return await openStore({ shards: 1, maxMemory: '16mb', inlineWrites: false, ...options });
   } finally {
     threads.Worker = Worker;
     syncBuiltinESMExports();
@@ -54,13 +54,13 @@ export async function prepareFatalCommand(store, trap, next) {
   return () => {
     // It takes two steps for each key that it locks, and what is left of the last command takes fewer than this.
     trap.set(30, next);
-    return store.mset(...pairs);
+    return store.mset(...pairs.map((word, i) => (i % 2 === 0 ? word : 'lost')));
   };
 }
 
-/** Starts a thread of thread.js in one of its roles. `exited` rejects if it throws. */
-export function startThread(store, role, data = {}) {
-  const workerData = { handle: store.handle(), role, ...data };
+/** Starts a thread of thread.js in one of its roles. `exited` rejects if it throws. It sends its writes unless told. */
+export function startThread(store, role, { inlineWrites = false, ...data } = {}) {
+  const workerData = { handle: { ...store.handle(), inlineWrites }, role, ...data };
   const worker = new threads.Worker(new URL('thread.js', import.meta.url), { workerData });
   onTestFinished(() => worker.terminate());
   return { worker, exited: once(worker, 'exit'), message: async () => (await once(worker, 'message'))[0] };

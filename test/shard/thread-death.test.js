@@ -120,6 +120,8 @@ test('when the thread that created a store dies, calls from other threads fail a
   const store = attach(await creator.message());
   expect(await store.incr('count')).toBe(1);
   await creator.worker.terminate();
+  // Writes are still borrowed until the supervisor's silence shows.
+  await sleep(3000);
   const calls = [settle(() => store.incr('count')), settle(() => store.sync.incr('count'))];
   expect(await Promise.all(calls)).toEqual(Array(2).fill({ code: 'CLOSED', outcome: 'not-applied' }));
   await store.close();

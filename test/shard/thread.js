@@ -8,6 +8,14 @@ const { handle, role, key, value, gate, trap } = workerData;
 const post = (message) => parentPort.postMessage(message);
 const failureOf = ({ code, outcome }) => ({ code, outcome });
 
+/** Writes until the supervisor holds this thread's lifeline. No other thread may be writing. */
+async function startBorrowing(store) {
+  for (const before = store.stats().borrowedWrites; store.stats().borrowedWrites === before; ) {
+    await store.incr('warm');
+    await new Promise(setImmediate);
+  }
+}
+
 const roles = {
   /** A thread's whole life, in which it dies where the trap says. */
   async trapped() {
@@ -16,6 +24,38 @@ const roles = {
     store.sync.set(key, value);
     await store.incr(`${key}:count`);
     await store.close();
+  },
+
+  /** Writes once while the test's thread blocks, and once as a borrower. */
+  async early() {
+    post('ready');
+    await once(parentPort, 'message');
+    const store = attach(handle);
+    store.sync.incr('n');
+    Atomics.store(gate, 0, 1);
+    Atomics.notify(gate, 0);
+    await startBorrowing(store);
+  },
+
+  /** Borrows a shard to set two keys, and dies where the trap says. */
+  async pair() {
+    const store = attach(handle);
+    await startBorrowing(store);
+    post('ready');
+    Atomics.wait(gate, 0, 0);
+    installTrap(trap);
+    store.sync.mset('{p}a', value, '{p}b', value);
+  },
+
+  /** Keeps two keys in step for ever, and leaves the number of the last acknowledged write in the gate. */
+  async churn() {
+    const store = attach(handle);
+    await startBorrowing(store);
+    for (let turn = 1; ; turn++) {
+      store.sync.mset('{p}a', turn, '{p}b', `${turn},`.repeat(1 + (turn % 900)));
+      gate[0] = turn;
+      if (turn === 500) post('churning');
+    }
   },
 
   async flood() {

@@ -59,8 +59,7 @@ describe('between commands', () => {
   test('the new worker reclaims what expires', async () => {
     const store = await openStore({ shards: 1 });
     await Promise.all([store.set('key', 'value', 'PX', 300), store.call('DEBUG', 'KILL-SHARD', 0)]);
-    await eventually(() => expect(store.stats().keys === 0).toBeTruthy());
-    expect(store.stats().expiredKeys).toBe(1);
+    await eventually(() => expect(store.stats()).toMatchObject({ keys: 0, expiredKeys: 1 }));
   });
 
   test('a thread whose replies the worker still held learns which calls ran', async () => {
@@ -77,11 +76,10 @@ describe('between commands', () => {
 });
 
 describe('at any step', () => {
-  test('every call settles with the truth, none runs twice, and the shard is whole or empty', async () => {
+  test('every call settles with the truth, none runs twice, and no key is lost', async () => {
     const rig = await openTrappedStore();
     const { store } = rig;
     const seen = new Set();
-    let emptyings = 0;
     await store.set('witness', 'here');
     const round = async (step) => {
       const keys = ['first', 'second', 'sync'].map((name) => `${name}:${step}`);
@@ -93,16 +91,15 @@ describe('at any step', () => {
     };
     const deaths = await atEveryStep(rig, round, async ({ keys, counts, large }, { emptied }) => {
       for (const { outcome = 'answered' } of [...counts, large]) seen.add(outcome);
-      seen.add(emptied ? 'emptied' : 'kept');
-      emptyings += Number(emptied);
-      expect(await store.set('witness', 'here', 'GET')).toBe(emptied ? null : 'here');
+      expect(emptied).toBe(false);
+      expect(await store.set('witness', 'here', 'GET')).toBe('here');
       for (const [i, key] of keys.entries()) {
-        expect([...allowedCounts(counts[i]), ...(emptied ? [null] : [])]).toContain(store.sync.get(key));
+        expect(allowedCounts(counts[i])).toContain(store.sync.get(key));
       }
       expect([0, LARGE.length - 80_000]).toContain(await store.strlen('large'));
     });
-    expect([...seen].sort()).toEqual(['answered', 'emptied', 'kept', 'not-applied', 'unknown']);
-    expect(store.stats()).toMatchObject({ workerRestarts: deaths, shardsEmptied: emptyings });
+    expect([...seen].sort()).toEqual(['answered', 'not-applied', 'unknown']);
+    expect(store.stats()).toMatchObject({ workerRestarts: deaths, shardsEmptied: 0 });
   });
 
   test('a fork that is starting, held or ending keeps its view and gives its copies back', async () => {
@@ -125,15 +122,16 @@ describe('at any step', () => {
     expect(deaths).toBeGreaterThan(10);
   });
 
-  test('a second death, while the new worker is emptying the shard, is one restart that says so', async () => {
+  test('a second death, while the new worker is rolling back, is one restart that loses nothing', async () => {
     const { store, trap } = await openTrappedStore();
     for (const [round, next] of [1, 4, 30].entries()) {
       const restarted = nextRestart(store);
       const fatal = await prepareFatalCommand(store, trap, next);
       expect(await settle(fatal)).toEqual({ code: 'SHARDDOWN', outcome: 'unknown' });
-      expect(await restarted).toMatchObject({ emptied: true });
+      expect(await restarted).toMatchObject({ emptied: false });
       expect(trap.clear()).toBe(true);
-      expect(store.stats()).toMatchObject({ keys: 0, workerRestarts: round + 1, shardsEmptied: round + 1 });
+      expect(store.stats()).toMatchObject({ keys: 100, workerRestarts: round + 1, shardsEmptied: 0 });
+      expect(await store.mget('key:0', 'key:99')).toEqual(['0', '99']);
     }
   });
 });
@@ -149,7 +147,7 @@ describe('by an error', () => {
     if (Atomics.load(word, 0) === 2) throw new Error('no start');
   }
 
-  test('the event names the cause, and the other shards keep their keys', async () => {
+  test('the event names the cause, and every shard keeps its keys', async () => {
     const word = new Int32Array(new SharedArrayBuffer(4));
     const store = await openStoreWith(breakClock, word, { shards: 2 });
     await Promise.all(Array.from({ length: 100 }, (_, i) => store.set(`key:${i}`, i)));
@@ -159,9 +157,9 @@ describe('by an error', () => {
     expect(() => store.sync.expire('key:0', 60)).toThrow(
       "SHARDDOWN the shard's worker died; the outcome of the command is unknown",
     );
-    const { shard, emptied, cause } = await restarted;
-    expect([emptied, cause]).toEqual([true, expect.stringContaining('no clock')]);
-    expect(store.stats().shards.map(({ keys }) => keys)).toEqual(before.with(shard, 0));
+    const { emptied, cause } = await restarted;
+    expect([emptied, cause]).toEqual([false, expect.stringContaining('no clock')]);
+    expect(store.stats().shards.map(({ keys }) => keys)).toEqual(before);
   });
 
   test('if no new worker can start, the store closes and a warning says why', async () => {

@@ -18,7 +18,7 @@ describe.each([
   ['2^32', 2 ** 32],
 ])('past %s', (_, wrap) => {
   test('the numbers of calls keep replies matched, and reads behind writes', async () => {
-    const store = await openStore({ shards: 1 });
+    const store = await openStore({ shards: 1, inlineWrites: false });
     numberCallsFrom(store, wrap - 100);
     const calls = Array.from({ length: 300 }, () => [store.incr('count'), store.get('count')]).flat();
     expect(await Promise.all(calls)).toEqual(calls.map((_, i) => (i % 2 ? String((i + 1) / 2) : i / 2 + 1)));
@@ -33,7 +33,7 @@ describe.each([
   });
 
   test('versions show a reader every change, and let it read between them', async () => {
-    const store = await openStore({ shards: 1 });
+    const store = await openStore({ shards: 1, inlineWrites: false });
     const [shard] = store.handle().buffers.shards;
     const { versions } = new ShardMemory(shard);
     const view = new LiveView(shard.arena, versions);
@@ -51,7 +51,7 @@ describe.each([
   });
 
   test('epochs start and end forks', async () => {
-    const store = await openStore({ shards: 1 });
+    const store = await openStore({ shards: 1, inlineWrites: false });
     const control = new Control(store.handle().buffers);
     Atomics.store(control.words, FORK_EPOCH, wrap - 4);
     for (let i = 0; i < 4; i++) {
@@ -67,7 +67,7 @@ describe.each([
 });
 
 test('a ring passes 2^31 within its first 64 KiB, and a new worker goes on from there', async () => {
-  const store = await openStore({ shards: 1 });
+  const store = await openStore({ shards: 1, inlineWrites: false });
   const { requests, replies } = linkOf(store);
   expect(Math.min(requests.position, replies.position)).toBeGreaterThan(0);
   await store.set('key', LARGE);

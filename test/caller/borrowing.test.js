@@ -1,0 +1,209 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { describe, expect, test } from 'vitest';
+import { Control } from '../../src/transport/control.ts';
+import { slotHolder } from '../../src/transport/lock.ts';
+import { createGate, startThread } from '../shard/rig.js';
+import { Trap } from '../shard/trap.js';
+import { eventually } from '../support/eventually.js';
+import { openStore } from '../support/stores.js';
+
+const writes = (store) => ({ borrowed: store.stats().borrowedWrites, sent: store.stats().sentWrites });
+const PAIR = ['{p}a', '{p}b'];
+
+/** Calls `write` until it was borrowed. The worker may be using the shard at any one moment. */
+async function borrow(store, write) {
+  await eventually(async () => {
+    const before = writes(store).borrowed;
+    await write();
+    expect(writes(store).borrowed).toBe(before + 1);
+  });
+}
+
+/** Takes a shard's lock as a thread would that is then held up. Gives the function that lets go. */
+async function holdLock(store, shard = 0) {
+  const lock = new Control(store.handle().buffers).lock(shard);
+  await eventually(() => expect(lock.tryTake(slotHolder(200))).toBe(true));
+  return () => lock.release(slotHolder(200));
+}
+
+describe('a write', () => {
+  test('is borrowed whether it is awaited, sync or a transaction', async () => {
+    const store = await openStore({ shards: 1 });
+    await borrow(store, () => store.hset('h', 'f', 'v'));
+    await borrow(store, () => store.sync.set('k', 'v', 'EX', 60));
+    await borrow(store, () => store.multi().set(PAIR[0], 1).set(PAIR[1], 2).exec());
+    expect(await store.mget('k', ...PAIR)).toEqual(['v', '1', '2']);
+  });
+
+  test('is sent if inlineWrites is off, or if it is large', async () => {
+    const off = await openStore({ inlineWrites: false });
+    await off.set('k', 'v');
+    expect(writes(off)).toEqual({ borrowed: 0, sent: 1 });
+    const on = await openStore();
+    await on.set('k', 'v'.repeat(100_000));
+    expect(writes(on)).toEqual({ borrowed: 0, sent: 1 });
+  });
+
+  test('that turns out long is undone, sent, and applied once', async () => {
+    const store = await openStore({ shards: 1, activeRehashing: false });
+    const names = Array.from({ length: 1500 }, (_, i) => i);
+    await store.hset('{p}h', ...names.flatMap((name) => [name, 'v'.repeat(70)]));
+    const before = writes(store);
+    const results = await store
+      .multi()
+      .incr(PAIR[0])
+      .hexpire('{p}h', 100, 'FIELDS', names.length, ...names)
+      .exec();
+    expect(results[0]).toEqual([null, 1]);
+    expect(writes(store)).toEqual({ ...before, sent: before.sent + 1 });
+  });
+
+  test('that finds the lock taken returns at once, and later writes stay behind it', async () => {
+    const store = await openStore({ shards: 1 });
+    const release = await holdLock(store);
+    const first = store.incr('n');
+    release();
+    const second = store.incr('n');
+    expect([store.sync.incr('n'), await second, await first]).toEqual([3, 2, 1]);
+    expect(writes(store).borrowed).toBe(0);
+  });
+
+  test('is not borrowed while a worker waits for the lock', async () => {
+    const store = await openStore({ shards: 1 });
+    const lock = new Control(store.handle().buffers).lock(0);
+    // A second lock, which nobody takes when it is handed over.
+    const spare = new Control(store.handle().buffers).lock(1);
+    const release = await holdLock(store);
+    const sent = store.incr('n');
+    await eventually(() => expect(lock.words[lock.index] & 1).toBe(1));
+    spare.words[spare.index] = lock.words[lock.index];
+    spare.release(slotHolder(200));
+    release();
+    expect([spare.tryTake(slotHolder(0)), await sent]).toEqual([false, 1]);
+  });
+
+  test('wakes a sleeping worker for an earlier deadline, a rehash and garbage', async () => {
+    const store = await openStore({ shards: 1 });
+    await borrow(store, () => store.set('brief', 1, 'PX', 20));
+    await eventually(() => expect(store.stats().keys).toBe(0));
+    for (let i = 0; i < 1025; i++) store.sync.set(`key:${i}`, i);
+    await eventually(() => expect(store.stats().rehashingDicts).toBe(0));
+    const { usedBytes } = store.stats();
+    await store.hset('h', ...Array.from({ length: 2000 }, (_, i) => i));
+    await borrow(store, () => store.del('h'));
+    await eventually(() => expect(store.stats().usedBytes).toBe(usedBytes));
+  });
+
+  test('respects a fork that its worker entered', async () => {
+    const store = await openStore({ shards: 1 });
+    await borrow(store, () => store.set('k', 'old'));
+    const frozen = await store.fork();
+    await borrow(store, () => store.set('k', 'new'));
+    expect(await frozen.get('k')).toBe('old');
+    await frozen.release();
+  });
+
+  test('is sent until the supervisor holds the lifeline, which a blocked main thread delays', async () => {
+    const store = await openStore({ shards: 1 });
+    const { gate } = createGate();
+    const thread = startThread(store, 'early', { gate, inlineWrites: true });
+    await thread.message();
+    thread.worker.postMessage('attach');
+    Atomics.wait(gate, 0, 0, 20_000);
+    expect(writes(store)).toEqual({ borrowed: 0, sent: 1 });
+    await thread.exited;
+    expect(writes(store).borrowed).toBe(1);
+  });
+});
+
+describe('a borrower that dies', () => {
+  test('at any atomic step leaves both keys or neither, and a sync call that waits for it goes on', async () => {
+    const store = await openStore({ shards: 1 });
+    const trap = new Trap();
+    const seen = new Set();
+    for (let step = 1; ; step++) {
+      const { gate, open } = createGate();
+      const thread = startThread(store, 'pair', { trap: trap.words, gate, value: 'new', inlineWrites: true });
+      await thread.message();
+      await store.mset(PAIR[0], 'old', PAIR[1], 'old');
+      trap.set(step);
+      open();
+      // This thread blocks all along, so the news of the death cannot come through it.
+      for (let turn = 0; turn < 50 && Atomics.load(trap.words, 0) > 0; turn++) Atomics.wait(gate, 0, 1, 1);
+      store.sync.incr('count');
+      await thread.exited;
+      seen.add(String(await store.mget(...PAIR)));
+      if (!trap.clear()) break;
+    }
+    expect([...seen].sort()).toEqual(['new,new', 'old,old']);
+    expect(store.stats()).toMatchObject({ shardsEmptied: 0, workerRestarts: 0 });
+  });
+
+  test('by terminate() loses no acknowledged write, and leaves no half of one', async () => {
+    const store = await openStore({ shards: 1 });
+    for (let round = 0; round < 12; round++) {
+      const { gate } = createGate();
+      const thread = startThread(store, 'churn', { gate, inlineWrites: true });
+      await thread.message();
+      const frozen = round % 2 === 1 ? await store.fork() : undefined;
+      await thread.worker.terminate();
+      for (const view of [store, frozen ?? store]) {
+        const [a, b] = await view.mget(...PAIR);
+        expect(b).toBe(`${a},`.repeat(1 + (a % 900)));
+      }
+      expect([0, 1]).toContain((await store.get(PAIR[0])) - gate[0]);
+      await frozen?.release();
+      expect(await store.call('DEBUG', 'VALIDATE')).toBe('OK');
+    }
+    expect(store.stats().shardsEmptied).toBe(0);
+    expect(writes(store).borrowed).toBeGreaterThan(100);
+  });
+});
+
+test('busy borrowers starve no rehash, expiry, fork or close', async () => {
+  const store = await openStore({ shards: 1 });
+  const threads = ['sync', 'async'].map((key) => startThread(store, 'count', { key, inlineWrites: true }));
+  await Promise.all(threads.map((thread) => thread.message()));
+  await store.mset(...Array.from({ length: 2 * 1030 }, (_, i) => i));
+  await store.set('brief', 1, 'PX', 10);
+  await eventually(() => expect(store.stats()).toMatchObject({ rehashingDicts: 0, expiredKeys: 1 }));
+  await (await store.fork()).release();
+  const endings = Promise.all(threads.map((thread) => thread.message()));
+  await store.close();
+  expect(await endings).toMatchObject([{ code: 'CLOSED' }, { code: 'CLOSED' }]);
+});
+
+describe('calls that nobody awaits', () => {
+  const run = async (body) => {
+    const script = `import { createStore } from 'shardict';${body}`;
+    const flags = ['--max-old-space-size=256', '--input-type=module', '-e', script];
+    return (await promisify(execFile)(process.execPath, flags)).stdout.trim();
+  };
+
+  test.each([true, false])(
+    'are applied, a million in a heap of 256 MB, with inlineWrites %s',
+    async (inline) => {
+      const printed = await run(`
+      const store = await createStore({ shards: 1, maxMemory: '8mb', inlineWrites: ${inline} });
+      for (let i = 0; i < 1e6; i++) store.incr('n');
+      console.log(await store.get('n'));`);
+      expect(printed).toBe('1000000');
+    },
+    90_000,
+  );
+
+  test('are refused with BUSY while the shard does not answer', async () => {
+    const store = await openStore({ shards: 1 });
+    const { index } = new Control(store.handle().buffers).lock(0);
+    const printed = await run(`
+      const store = await createStore({ shards: 1, maxMemory: '8mb' });
+      const words = new Int32Array(store.handle().buffers.control);
+      while (Atomics.compareExchange(words, ${index}, 0, ${slotHolder(200)}) !== 0);
+      const calls = Array.from({ length: 100_000 }, () => store.incr('n').catch((error) => error.code));
+      Atomics.store(words, ${index}, 0);
+      const results = await Promise.all(calls);
+      console.log(results.at(-1), (await store.incr('n')) - results.filter(Number.isInteger).length);`);
+    expect(printed).toBe('BUSY 1');
+  }, 60_000);
+});
