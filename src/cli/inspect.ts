@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { type LargeKey, type RdbSummary, summarizeRdb } from '../rdb/summary.js';
 import { bytes, count, NO_FIGURE } from '../report/format.js';
 import { textTable } from '../report/table.js';
-import { hexEscape, printable } from '../report/terminal.js';
+import { hexEscape, printable, printableJson } from '../report/terminal.js';
 import { integerFlag, UsageError } from './usage.js';
 
 const HELP = `Usage: shardict inspect FILE [options]
@@ -46,7 +46,7 @@ function asJson(summary: RdbSummary): string {
     keyBytes: nameBytes,
     ...rest,
   }));
-  return JSON.stringify({ ...summary, largest }, null, 2);
+  return printableJson({ ...summary, largest });
 }
 
 function asText(summary: RdbSummary, nowMs: number): string {
@@ -56,6 +56,7 @@ function asText(summary: RdbSummary, nowMs: number): string {
     Size: bytes(summary.fileBytes),
     Checksum: summary.checksum,
     'Redis version': aux['redis-ver'] && oneLine(aux['redis-ver']),
+    'Valkey version': aux['valkey-ver'] && oneLine(aux['valkey-ver']),
     Written: new Date(Number(aux.ctime) * 1000).toJSON(),
     Keys: count(summary.keys),
     'Hash fields': count(summary.fields),

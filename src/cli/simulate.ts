@@ -2,7 +2,7 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseArgs } from 'node:util';
-import { printable } from '../report/terminal.js';
+import { printable, printableJson } from '../report/terminal.js';
 import { renderHtml, renderText } from '../simulator/report.js';
 import { simulate } from '../simulator/simulation.js';
 import type { Workload } from '../simulator/workload.js';
@@ -83,6 +83,6 @@ export async function run(argv: string[]): Promise<void> {
     background: integerFlag('background', values.background, 0, 10_000) ?? 100,
     seed: integerFlag('seed', values.seed, 0, 2 ** 31 - 1) ?? 1,
   });
-  console.log(values.json ? JSON.stringify(simulation, null, 2) : printable(renderText(simulation)));
+  console.log(values.json ? printableJson(simulation) : printable(renderText(simulation)));
   if (values.html !== undefined) writeFileSync(values.html, renderHtml(simulation));
 }

@@ -1,7 +1,7 @@
 // Entries from and into an RDB file.
 import { createHash } from 'node:crypto';
+import { withFile } from '../rdb/file.js';
 import type { ValueFormat } from '../rdb/format.js';
-import { withFile } from '../rdb/input.js';
 import { type RdbVisitor, readRdb } from '../rdb/reader.js';
 import type { Slice } from '../rdb/slice.js';
 import { RdbWriter } from '../rdb/writer.js';

@@ -6,19 +6,27 @@
  * └─────────┴────────────────┴─────────────┴─────────┴─────────────────────────────┘
  *
  * A record is an opcode with its operands, or a value type followed by a key and its value.
+ *
+ * Valkey 9 starts its files with "VALKEY080". It shares the records of version 11, and numbers its later ones itself.
  */
 export const MAGIC = 'REDIS';
+export const VALKEY_MAGIC = 'VALKEY';
 export const HEADER_BYTES = 9;
 export const CHECKSUM_BYTES = 8;
 
 export const FIRST_VERSION_WITH_CHECKSUM = 5;
 export const VERSION_WITHOUT_FIELD_TTLS = 9;
+/** The newest that is written. */
 export const NEWEST_VERSION = 12;
+/** The newest whose every record is known. A later file is read for as long as it keeps to those. */
+export const NEWEST_KNOWN_VERSION = 13;
+export const NEWEST_KNOWN_VALKEY_VERSION = 80;
 
 /** The latest expiry that a hash field can have. */
 export const MAX_FIELD_EXPIRY_MS = 2 ** 48 - 1;
 
 export const Opcode = {
+  keyMetadata: 0xf3,
   slotInfo: 0xf4,
   functionLibrary: 0xf5,
   moduleAux: 0xf7,
@@ -57,7 +65,11 @@ export const ValueType = {
   hashListpackTtlsDraft: 23,
   hashTtls: 24,
   hashListpackTtls: 25,
+  stream4: 26,
 } as const;
+
+/** Valkey's hash with field TTLs, and its last type of value. Its opcode 0xf3 differs too. */
+export const VALKEY_HASH_TTLS = 22;
 
 /** The first byte of a length. Below `medium` it is the length itself; from `special` on it marks an encoded string. */
 export const Length = {
@@ -103,11 +115,12 @@ const formats: [number, KeyType, string][] = [
   [ValueType.stream1, 'stream', 'stream'],
   [ValueType.stream2, 'stream', 'stream'],
   [ValueType.stream3, 'stream', 'stream'],
+  [ValueType.stream4, 'stream', 'stream'],
   [ValueType.module, 'module', 'module'],
 ];
 
-/** What each value type holds, indexed by its byte; undefined where no released Redis up to version 12 writes it. */
+/** What each value type holds, indexed by its byte; undefined where no released Redis up to version 13 writes it. */
 export const VALUE_FORMATS: (ValueFormat | undefined)[] = new Array(256).fill(undefined);
 for (const [byte, type, encoding] of formats) {
-  VALUE_FORMATS[byte] = { type, encoding, hasFieldTtls: byte >= ValueType.hashTtlsDraft };
+  VALUE_FORMATS[byte] = { type, encoding, hasFieldTtls: type === 'hash' && byte >= ValueType.hashTtlsDraft };
 }

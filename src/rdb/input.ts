@@ -1,6 +1,6 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { Crc64 } from './crc64.js';
 import { RdbError } from './errors.js';
+import type { OpenFile } from './file.js';
 import { Length } from './format.js';
 import { expandLzf, measureLzf } from './lzf.js';
 import type { Slice } from './slice.js';
@@ -10,29 +10,11 @@ const WINDOW_BYTES = 256 * 1024;
 /** Redis's own limit on a string. */
 const MAX_STRING_BYTES = 512 * 1024 * 1024;
 
-export interface OpenFile {
-  readonly descriptor: number;
-  readonly size: number;
-}
-
 export interface InputOptions {
   /** The longest string that is read into memory; a longer one is refused before anything is allocated for it. */
   readonly maxStringBytes?: number;
   /** Called before each read from the file with the bytes consumed so far. It may throw to stop the reading. */
   readonly onProgress?: (bytes: number) => void;
-}
-
-/** Opens a regular file for `use`, and closes it afterwards. */
-export function withFile<T>(path: string, use: (file: OpenFile) => T): T {
-  // Without O_NONBLOCK, opening a named pipe would wait for a writer for ever.
-  const descriptor = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
-  try {
-    const status = fstatSync(descriptor);
-    if (!status.isFile()) throw new RdbError('RDB_NOT_RDB', 'not an RDB file: it is not a regular file');
-    return use({ descriptor, size: status.size });
-  } finally {
-    closeSync(descriptor);
-  }
 }
 
 /**
@@ -203,7 +185,7 @@ export class RdbInput {
     this.slide(length > this.bytes.length ? Buffer.allocUnsafeSlow(length) : this.bytes);
     const limit = Math.min(Math.max(length, WINDOW_BYTES), this.file.size - this.base);
     while (this.end < length) {
-      const read = readSync(this.file.descriptor, this.bytes, this.end, limit - this.end, this.base + this.end);
+      const read = this.file.read(this.bytes, this.end, limit - this.end, this.base + this.end);
       if (read === 0) throw new RdbError('RDB_TRUNCATED', 'the file was truncated while it was being read');
       this.end += read;
     }

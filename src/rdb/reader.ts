@@ -1,18 +1,22 @@
 import { RdbError } from './errors.js';
+import type { OpenFile } from './file.js';
 import {
   FIRST_VERSION_WITH_CHECKSUM,
   HEADER_BYTES,
   MAGIC,
   MAX_FIELD_EXPIRY_MS,
-  NEWEST_VERSION,
+  NEWEST_KNOWN_VALKEY_VERSION,
+  NEWEST_KNOWN_VERSION,
   Opcode,
+  VALKEY_HASH_TTLS,
+  VALKEY_MAGIC,
   VALUE_FORMATS,
   type ValueFormat,
   ValueType,
 } from './format.js';
-import { type InputOptions, type OpenFile, RdbInput } from './input.js';
+import { type InputOptions, RdbInput } from './input.js';
 import { ListpackCursor, type PackedCursor, ZiplistCursor, ZipmapCursor } from './packed.js';
-import { skipLengths, skipModuleData, skipValue } from './skip.js';
+import { skipKeyMetadata, skipLengths, skipModuleData, skipSlotImport, skipValue } from './skip.js';
 import { Slice } from './slice.js';
 
 /**
@@ -40,6 +44,13 @@ export interface RdbFileInfo {
 
 const MAX_AUX_FIELDS = 32;
 const MAX_AUX_BYTES = 256;
+/** Opcodes count down from 255, and the types of values up from 0. */
+const FIRST_OPCODE = 0x80;
+/** The records that only previews of Redis wrote. Nothing says where they end. */
+const PREVIEW_RECORDS: Record<number, string> = {
+  6: "a module's value from a preview of Redis 4",
+  246: 'a function from a preview of Redis 7',
+};
 
 /** Streams the whole file through `visitor`. Throws an RdbError at the first fault, the checksum's being the last. */
 export function readRdb(file: OpenFile, visitor: RdbVisitor, options: InputOptions = {}): RdbFileInfo {
@@ -55,6 +66,8 @@ class RdbReader {
   private readonly zipmap: PackedCursor;
   private readonly aux = new Map<string, string>();
   private functionLibraries = 0;
+  private version = 0;
+  private isValkey = false;
   private database = 0;
   private expiresAtMs: number | bigint = 0;
 
@@ -69,6 +82,7 @@ class RdbReader {
 
   read(): RdbFileInfo {
     const version = this.readHeader();
+    this.version = version;
     this.readRecords();
     const checksum = version < FIRST_VERSION_WITH_CHECKSUM ? 'absent' : this.readChecksum();
     const { functionLibraries, input } = this;
@@ -77,7 +91,7 @@ class RdbReader {
 
   private readRecords(): void {
     for (let byte = this.input.byte(); byte !== Opcode.end; byte = this.input.byte()) {
-      const format = VALUE_FORMATS[byte];
+      const format = this.isValkey && byte > VALKEY_HASH_TTLS ? undefined : VALUE_FORMATS[byte];
       if (format === undefined) this.readOpcode(byte);
       else this.readKey(byte, format);
     }
@@ -87,24 +101,15 @@ class RdbReader {
     const { input, first } = this;
     input.raw(Math.min(HEADER_BYTES, input.remaining), first);
     const header = first.bytes.toString('latin1', first.start, first.end);
-    const readable = `versions up to ${NEWEST_VERSION} can be read`;
-    if (/^VALKEY\d{3}$/.test(header)) {
-      const found = `Valkey's RDB version ${Number(header.slice(-3))}`;
-      throw new RdbError('RDB_TOO_NEW', `the file is too new: it is ${found}, and ${readable}`);
-    }
-    const version = Number(header.slice(MAGIC.length));
-    if (!/^REDIS\d{4}$/.test(header + `${MAGIC}0000`.slice(header.length))) {
-      const gzipped = header.startsWith('\x1f\x8b');
-      const cause = gzipped ? 'it is gzipped, so unpack it first' : `it does not start with "${MAGIC}" and a version`;
-      throw new RdbError('RDB_NOT_RDB', `not an RDB file: ${cause}`);
+    this.isValkey = header.startsWith(VALKEY_MAGIC);
+    const version = Number(header.slice((this.isValkey ? VALKEY_MAGIC : MAGIC).length));
+    if (!/^(REDIS\d|VALKEY)\d{3}$/.test(header + `${MAGIC}0000`.slice(header.length))) {
+      throw new RdbError('RDB_NOT_RDB', `not an RDB file: it does not start with "${MAGIC}" and a version`);
     }
     if (header.length < HEADER_BYTES) {
       throw new RdbError('RDB_TRUNCATED', `the file is truncated: it ${header ? 'ends in its header' : 'is empty'}`);
     }
     if (version === 0) throw input.corrupt('there is no RDB version 0');
-    if (version > NEWEST_VERSION) {
-      throw new RdbError('RDB_TOO_NEW', `the file is too new: it is RDB version ${version}, and ${readable}`);
-    }
     return version;
   }
 
@@ -153,17 +158,43 @@ class RdbReader {
         input.skipString();
         this.functionLibraries++;
         break;
+      case Opcode.keyMetadata:
+        if (this.isValkey) skipSlotImport(input);
+        else skipKeyMetadata(input);
+        break;
       default:
-        throw input.corrupt(`${opcode} is not a known type of record`);
+        throw this.unknownRecord(opcode);
     }
   }
 
+  private unknownRecord(type: number): RdbError {
+    const { input, version, isValkey } = this;
+    const preview = PREVIEW_RECORDS[type];
+    if (preview) return input.corrupt(`record type ${type}, ${preview}, cannot be read`);
+    const known = isValkey ? NEWEST_KNOWN_VALKEY_VERSION : NEWEST_KNOWN_VERSION;
+    if (version <= known) return input.corrupt(`${type} is not a known type of record`);
+    const place = `at byte ${input.position - 1}`;
+    const record = type < FIRST_OPCODE ? `value type ${type}${this.ofNextKey()}` : `opcode ${type}`;
+    const versions = `it is ${isValkey ? "Valkey's " : ''}RDB version ${version}, and those up to ${known} are known`;
+    return new RdbError('RDB_TOO_NEW', `the file is too new: ${record} ${place} is unknown (${versions})`);
+  }
+
+  private ofNextKey(): string {
+    try {
+      return ` of the key '${this.shortText(this.first)}'`;
+    } catch {
+      return '';
+    }
+  }
+
+  private shortText(slice: Slice): string {
+    this.input.string(slice);
+    slice.end = Math.min(slice.end, slice.start + MAX_AUX_BYTES);
+    return slice.toString();
+  }
+
   private readAux(): void {
-    const [name, value] = [this.first, this.second].map((slice) => {
-      this.input.string(slice);
-      slice.end = Math.min(slice.end, slice.start + MAX_AUX_BYTES);
-      return slice.toString();
-    });
+    const [name, value] = [this.shortText(this.first), this.shortText(this.second)];
     if (this.aux.size < MAX_AUX_FIELDS) this.aux.set(name, value);
   }
 
@@ -186,7 +217,8 @@ class RdbReader {
         this.readHash(true, Number(input.int64()) - 1);
         break;
       case ValueType.hashTtlsDraft:
-        this.readHash(true, 0);
+        if (this.isValkey) this.readValkeyHash();
+        else this.readHash(true, 0);
         break;
       case ValueType.hashListpack:
         this.readPackedHash(this.listpack, false);
@@ -216,6 +248,21 @@ class RdbReader {
       visitor.field(first, offsetMs === 0 ? 0 : Math.max(1, this.checkFieldExpiry(originMs + offsetMs)));
       input.string(first);
       visitor.value(first);
+    }
+  }
+
+  /** Each field's time comes after its value, and is -1 for none. */
+  private readValkeyHash(): void {
+    const { input, visitor, first, second } = this;
+    for (let left = input.count(); left > 0; left--) {
+      input.string(first);
+      first.keep();
+      input.string(second);
+      second.keep();
+      // Valkey allows times after the year 10889, where ours end.
+      const timeMs = Math.min(Number(input.int64()), MAX_FIELD_EXPIRY_MS);
+      visitor.field(first, timeMs === -1 ? 0 : Math.max(1, this.checkFieldExpiry(timeMs)));
+      visitor.value(second);
     }
   }
 

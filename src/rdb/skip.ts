@@ -4,6 +4,7 @@ import type { RdbInput } from './input.js';
 
 const STREAM_ID_BYTES = 16;
 const TIME_BYTES = 8;
+const METADATA_CLASS_BYTES = 4;
 /** Scores written as text have a length byte; from this value on, it stands alone for NaN or an infinity. */
 const FIRST_SPECIAL_SCORE = 253;
 
@@ -34,6 +35,7 @@ export function skipValue(input: RdbInput, type: number): void {
     case ValueType.stream1:
     case ValueType.stream2:
     case ValueType.stream3:
+    case ValueType.stream4:
       skipStream(input, type);
       break;
     case ValueType.module:
@@ -47,6 +49,24 @@ export function skipValue(input: RdbInput, type: number): void {
 /** Passes over a module's id and the tagged items that it wrote. */
 export function skipModuleData(input: RdbInput): void {
   input.length();
+  skipModuleItems(input);
+}
+
+/** Passes over what modules have attached to the next key. */
+export function skipKeyMetadata(input: RdbInput): void {
+  for (let classes = input.count(); classes > 0; classes--) {
+    input.skip(METADATA_CLASS_BYTES);
+    skipModuleItems(input);
+  }
+}
+
+/** Passes over Valkey's note of a move of slots that was under way: its name, and the ends of each range. */
+export function skipSlotImport(input: RdbInput): void {
+  input.skipString();
+  skipLengths(input, 2 * input.count());
+}
+
+function skipModuleItems(input: RdbInput): void {
   for (let item = input.length(); item !== ModuleItem.end; item = input.length()) {
     if (item === ModuleItem.signed || item === ModuleItem.unsigned) input.length();
     else if (item === ModuleItem.float) input.skip(4);
@@ -73,8 +93,22 @@ function skipStream(input: RdbInput, type: number): void {
     }
     for (let consumers = input.count(); consumers > 0; consumers--) {
       input.skipString();
-      input.skip(type === ValueType.stream3 ? 2 * TIME_BYTES : TIME_BYTES);
+      input.skip(type >= ValueType.stream3 ? 2 * TIME_BYTES : TIME_BYTES);
       input.skip(input.count() * STREAM_ID_BYTES);
     }
   }
+  if (type === ValueType.stream4) skipProducers(input);
+}
+
+/** What a stream remembers to refuse a repeated message: two limits, each producer's messages, and two totals. */
+function skipProducers(input: RdbInput): void {
+  skipLengths(input, 2);
+  for (let producers = input.count(); producers > 0; producers--) {
+    input.skipString();
+    for (let messages = input.count(); messages > 0; messages--) {
+      input.skipString();
+      skipLengths(input, 2);
+    }
+  }
+  skipLengths(input, 2);
 }

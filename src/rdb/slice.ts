@@ -4,6 +4,7 @@ const ZERO = 0x30;
 /** A reusable name for a run of bytes in some buffer, valid until its owner reads on. */
 export class Slice {
   private readonly digits = Buffer.alloc(20);
+  private copy = this.digits;
   bytes: Buffer = this.digits;
   start = 0;
   end = 0;
@@ -16,6 +17,12 @@ export class Slice {
     this.bytes = bytes;
     this.start = start;
     this.end = end;
+  }
+
+  /** Copies its bytes, so that they outlast its owner's reading on. */
+  keep(): void {
+    if (this.length > this.copy.length) this.copy = Buffer.alloc(this.length);
+    this.point(this.copy, 0, this.bytes.copy(this.copy, 0, this.start, this.end));
   }
 
   /** Becomes the decimal spelling of a 32-bit integer. */

@@ -1,5 +1,5 @@
+import { withFile } from './file.js';
 import type { KeyType, ValueFormat } from './format.js';
-import { withFile } from './input.js';
 import { type RdbFileInfo, type RdbVisitor, readRdb } from './reader.js';
 import type { Slice } from './slice.js';
 

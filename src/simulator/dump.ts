@@ -1,5 +1,5 @@
 import { MAX_SHARD_BYTES } from '../keyspace/shard-memory.js';
-import { withFile } from '../rdb/input.js';
+import { withFile } from '../rdb/file.js';
 import { readRdb } from '../rdb/reader.js';
 import type { Slice } from '../rdb/slice.js';
 import { summarizeRdb } from '../rdb/summary.js';

@@ -4,7 +4,7 @@ import { heapCapacity, usedBytes } from '../memory/heap.js';
 import { MAX_SCRATCH_BYTES } from '../memory/scratch.js';
 import { View } from '../memory/view.js';
 import { RdbError } from '../rdb/errors.js';
-import type { OpenFile } from '../rdb/input.js';
+import type { OpenFile } from '../rdb/file.js';
 import { readRdb } from '../rdb/reader.js';
 import { ShardGauge } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';

@@ -1,6 +1,6 @@
 // What a thread of the snapshot pool runs. A task reports its own failure as data, since piscina drops an error's code.
 import { ShardMemory } from '../keyspace/shard-memory.js';
-import { withFile } from '../rdb/input.js';
+import { withFile } from '../rdb/file.js';
 import type { Cut } from '../shard/fork-flag.js';
 import type { StoreBuffers } from '../transport/control.js';
 import { type DumpResult, dump, storedKeys } from './dump.js';
@@ -49,9 +49,16 @@ export function save(task: TaskContext & { cut: Cut; plan: Replacement }): Outco
 /** Checks a file and then adds its keys to the store. */
 export function load(task: TaskContext & { path: string; rules: LoadRules; mode: LoadMode }): Outcome<LoadResult> {
   const feed = new Feed(task.buffers, task.token);
-  const loading = new Load(task.buffers, feed, new Job(task.job), task.rules, task.mode);
+  const job = new Job(task.job);
+  const loading = new Load(task.buffers, feed, job, task.rules, task.mode);
   try {
-    return { result: withFile(task.path, (file) => loading.run(file)) };
+    return {
+      result: withFile(
+        task.path,
+        (file) => loading.run(file),
+        () => job.throwIfAborted(),
+      ),
+    };
   } catch (error) {
     // What was already sent will be stored, and must be counted.
     try {

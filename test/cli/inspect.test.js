@@ -40,7 +40,19 @@ test("the table shows a key's control characters and raw bytes as escapes", () =
 });
 
 test('a bad file exits with 1 and its cause, and a bad command line with 2', () => {
-  expect(inspect(scratch(rdbFile(13)))).toMatchObject({ status: 1, stderr: expect.stringContaining('too new') });
+  expect(inspect(scratch(rdbFile(14, 99)))).toMatchObject({ status: 1, stderr: expect.stringContaining('too new') });
   expect(inspect(scratch())).toMatchObject({ status: 1, stderr: expect.stringContaining('no such file') });
   expect(inspect().status).toBe(2);
+});
+
+test('no name drives the terminal or reorders a line, as text, as JSON or in an error', () => {
+  const name = 'a\x9b\x7f\u202e\u2066\u2028z';
+  const key = rdbString(Buffer.from(name));
+  const path = scratch(rdbFile(9, 0, key, key));
+  const json = inspect(path, '--json').stdout;
+  expect(JSON.parse(json).largest[0].key).toBe(name);
+  expect(json).toMatch(/^[\n -~]*$/);
+  const escaped = String.raw`a\x9b\x7f\u202e\u2066\u2028z`;
+  expect(inspect(path).stdout).toContain(escaped);
+  expect(inspect(scratch(rdbFile(14, 99, key))).stderr).toContain(escaped);
 });

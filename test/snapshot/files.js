@@ -4,13 +4,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from 'vitest';
-import { withFile } from '../../src/rdb/input.js';
+import { withFile } from '../../src/rdb/file.js';
 import { readRdb } from '../../src/rdb/reader.js';
 
 const PUBLIC_FOLDER = fileURLToPath(new URL('../../../shared/rdb', import.meta.url));
 
-/** The paths of the public dumps beside the checkout that are in Redis's format. Where there are none, it says so. */
-export function publicDumps() {
+/** The paths of the public dumps beside the checkout that start with `magic`. Where there are none, it says so. */
+export function publicDumps(magic = 'REDIS') {
   if (!existsSync(PUBLIC_FOLDER)) {
     process.stderr.write('*** SKIPPED: tests of the public RDB files, because ../shared/rdb is absent ***\n');
     return [];
@@ -18,7 +18,7 @@ export function publicDumps() {
   return readdirSync(PUBLIC_FOLDER)
     .filter((name) => name.endsWith('.rdb'))
     .map((name) => join(PUBLIC_FOLDER, name))
-    .filter((path) => readFileSync(path, 'latin1').startsWith('REDIS'));
+    .filter((path) => readFileSync(path, 'latin1').startsWith(magic));
 }
 
 /** Returns a function that gives the path of a dump.rdb in a new folder, holding `bytes` if given. */

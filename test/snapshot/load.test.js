@@ -134,7 +134,7 @@ test('a bad or oversized file is refused with its cause, and the store stays as 
   const faults = [
     [scratch(whole.subarray(0, -20)), 'RDB_TRUNCATED', /truncated/],
     [scratch(Buffer.from(whole).fill('y', whole.length - 12, whole.length - 11)), 'RDB_CORRUPT', /checksum/],
-    [scratch(rdbFile(13)), 'RDB_TOO_NEW', /too new/],
+    [scratch(rdbFile(14, 99)), 'RDB_TOO_NEW', /too new/],
     [path, 'RDB_TOO_LARGE', /too large.*maxMemory/],
     [scratch(rdbFile(9, 0, rdbString('big'), rdbString('x'.repeat(600_000)))), 'RDB_TOO_LARGE', /too large/],
     [scratch(), 'ENOENT', /no such file/],
