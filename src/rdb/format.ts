@@ -66,6 +66,7 @@ export const ValueType = {
   hashTtls: 24,
   hashListpackTtls: 25,
   stream4: 26,
+  stream5: 27,
 } as const;
 
 /** Valkey's hash with field TTLs, and its last type of value. Its opcode 0xf3 differs too. */
@@ -116,10 +117,11 @@ const formats: [number, KeyType, string][] = [
   [ValueType.stream2, 'stream', 'stream'],
   [ValueType.stream3, 'stream', 'stream'],
   [ValueType.stream4, 'stream', 'stream'],
+  [ValueType.stream5, 'stream', 'stream'],
   [ValueType.module, 'module', 'module'],
 ];
 
-/** What each value type holds, indexed by its byte; undefined where no released Redis up to version 13 writes it. */
+/** What each value type holds, indexed by its byte; undefined where the type is unknown here. */
 export const VALUE_FORMATS: (ValueFormat | undefined)[] = new Array(256).fill(undefined);
 for (const [byte, type, encoding] of formats) {
   VALUE_FORMATS[byte] = { type, encoding, hasFieldTtls: type === 'hash' && byte >= ValueType.hashTtlsDraft };

@@ -36,6 +36,7 @@ export function skipValue(input: RdbInput, type: number): void {
     case ValueType.stream2:
     case ValueType.stream3:
     case ValueType.stream4:
+    case ValueType.stream5:
       skipStream(input, type);
       break;
     case ValueType.module:
@@ -96,8 +97,10 @@ function skipStream(input: RdbInput, type: number): void {
       input.skip(type >= ValueType.stream3 ? 2 * TIME_BYTES : TIME_BYTES);
       input.skip(input.count() * STREAM_ID_BYTES);
     }
+    // The messages that consumers have handed back.
+    if (type >= ValueType.stream5) input.skip(input.count() * STREAM_ID_BYTES);
   }
-  if (type === ValueType.stream4) skipProducers(input);
+  if (type >= ValueType.stream4) skipProducers(input);
 }
 
 /** What a stream remembers to refuse a repeated message: two limits, each producer's messages, and two totals. */

@@ -1,5 +1,6 @@
 // Version 13, Valkey's format and gzip.
 import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { summarizeRdb } from '../../src/rdb/summary.js';
@@ -36,6 +37,29 @@ test("version 13's notes on keys and its streams are passed over", async () => {
   expect(await contentsOf(store)).toEqual({
     noted: { type: 'string', expiresAt: LATER, value: 'v' },
     after: { type: 'string', expiresAt: 0, value: 'v' },
+  });
+});
+
+test.for([
+  ['redis-8.6.2', 13],
+  ['redis-8.8.0', 14],
+  ['valkey-9.1.0', 80],
+])('the dump that %s wrote loads, without its list and stream', async ([server, version]) => {
+  const path = fileURLToPath(new URL(`later/${server}.rdb`, import.meta.url));
+  const store = await openStore();
+  expect(await store.load(path, { skipUnsupported: true })).toMatchObject({ version, skipped: { list: 1, stream: 1 } });
+  const hash = (a, aMs = 0, cMs = 0) => ({
+    type: 'hash',
+    expiresAt: 0,
+    value: { a: [a, aMs], b: ['2', 0], c: ['3', cMs] },
+  });
+  expect(await contentsOf(store)).toEqual({
+    text: { type: 'string', expiresAt: LATER, value: 'ab'.repeat(100) },
+    number: { type: 'string', expiresAt: 0, value: '12345' },
+    small: hash('v'),
+    wide: hash('w'.repeat(100)),
+    'small:ttl': hash('v', LATER + 1, LATER + 70_000),
+    'wide:ttl': hash('w'.repeat(100), LATER + 1, LATER + 70_000),
   });
 });
 
@@ -103,8 +127,8 @@ describe('a gzipped dump', () => {
     const refusal = expect.objectContaining({ code: expect.stringMatching(/^RDB_/) });
     for (let at = 0; at < packed.length; at++) {
       expect(() => contentsOfFile(scratch(packed.subarray(0, at))), `cut at ${at}`).toThrow(refusal);
-      // Nothing checks the header's time and system.
-      if (at >= 3 && at < 10) continue;
+      // Nothing checks the header's time and system, nor the bit after it, which marks the last block.
+      if (at >= 3 && at <= 10) continue;
       const changed = Buffer.from(packed).fill(packed[at] ^ 1, at, at + 1);
       expect(() => contentsOfFile(scratch(changed)), `changed at ${at}`).toThrow(refusal);
     }
