@@ -19,10 +19,21 @@ async function workerCode(entryPoint, ...plugins) {
   return (await build({ ...bundled, ...options })).outputFiles[0].text;
 }
 
+/** The host is sent its workers' code when it is started, so that the package holds that only once. */
+const codeFromStarter = {
+  name: 'code-from-starter',
+  setup({ onResolve, onLoad }) {
+    const contents = 'export const { SHARD_CODE, SUPERVISOR_CODE } = globalThis.shardictHost;';
+    onResolve({ filter: /^#worker-code$/ }, ({ path }) => ({ path, namespace: 'starter' }));
+    onLoad({ filter: /./, namespace: 'starter' }, () => ({ contents }));
+  },
+};
+
 const snapshotCode = await workerCode(PISCINA_WORKER, piscinaWorker('src/snapshot/tasks.ts'));
 const codes = {
   SHARD_CODE: await workerCode('workers/shard.ts'),
   SUPERVISOR_CODE: await workerCode('workers/supervisor.ts', piscinaPool(snapshotCode)),
+  HOST_CODE: await workerCode('workers/host.ts', codeFromStarter),
 };
 const constants = Object.entries(codes).map(([name, code]) => `export const ${name} = ${JSON.stringify(code)};\n`);
 writeFileSync('build/worker-code.js', constants.join(''));

@@ -12,6 +12,8 @@ interface Subcommand {
 
 const subcommands = new Map<string, Subcommand>([
   ['serve', { summary: 'serve a store to Redis clients', load: () => import('./serve.js') }],
+  ['status', { summary: 'list the caches that share() has started', load: () => import('./status.js') }],
+  ['stop', { summary: 'save and end one of those', load: () => import('./stop.js') }],
   ['inspect', { summary: 'check an RDB file and describe its keys', load: () => import('./inspect.js') }],
   ['migrate', { summary: 'copy keys between RDB files and servers', load: () => import('./migrate.js') }],
   ['simulate', { summary: 'show what a snapshot costs under each resize policy', load: () => import('./simulate.js') }],

@@ -29,7 +29,16 @@ export interface Server extends AsyncDisposable {
  * Serves `store` to Redis clients from the calling thread, which may go on using the store itself. Resolves once it
  * listens, and keeps the process alive until it is closed. Rejects if the store is closed, or an option is wrong.
  */
-export async function serve(store: AttachedStore, options: ServeOptions = {}): Promise<Server> {
+export function serve(store: AttachedStore, options: ServeOptions = {}): Promise<Server> {
+  return serveWatched(store, options, () => {});
+}
+
+/** The same, and `onClients` hears each new number of connections. */
+export async function serveWatched(
+  store: AttachedStore,
+  options: ServeOptions,
+  onClients: (count: number) => void,
+): Promise<Server> {
   connectionOf(store);
   const settings = readOptions(options);
   const instance = new Instance(store, settings);
@@ -47,7 +56,11 @@ export async function serve(store: AttachedStore, options: ServeOptions = {}): P
     const connection = new Connection(socket, instance);
     counters.connections++;
     connections.add(connection);
-    socket.on('close', () => connections.delete(connection));
+    onClients(connections.size);
+    socket.on('close', () => {
+      connections.delete(connection);
+      onClients(connections.size);
+    });
   });
 
   const { path } = settings;

@@ -43,7 +43,7 @@ export const COPY_BUDGET: Check = [
   (value) => value === 0 || parseBytes(value) !== undefined,
 ];
 
-const CHECKS: Record<keyof StoreOptions, Check> = {
+export const STORE_CHECKS: Record<keyof StoreOptions, Check> = {
   shards: integerIn(1, MAX_SHARDS),
   maxMemory: ["a number of bytes or a size such as '512mb'", (value) => parseBytes(value) !== undefined],
   eviction: [`one of ${EVICTION_POLICIES.join(', ')}`, (value) => EVICTION_POLICIES.some((name) => name === value)],
@@ -63,7 +63,7 @@ const CHECKS: Record<keyof StoreOptions, Check> = {
 
 /** Throws an error that names the first option that is unknown or wrong. */
 export function checkOptions(options: StoreOptions): void {
-  checkAgainst(CHECKS, options, 'createStore');
+  checkAgainst(STORE_CHECKS, options, 'createStore');
 }
 
 /** Reserves the shared memory that checked options ask for. */
