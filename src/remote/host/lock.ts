@@ -28,7 +28,7 @@ const ABSENCES: Record<string, Absence> = {
   ENOENT: 'absent',
   ECONNREFUSED: 'dead',
   EAGAIN: 'busy',
-  ECONNRESET: 'busy',
+  ECONNRESET: 'dead',
 };
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? '';
