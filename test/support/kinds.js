@@ -1,7 +1,8 @@
 // Every kind of store, for tests that must hold on each.
 import { afterAll, beforeAll, beforeEach, describe } from 'vitest';
+import { makeFolder } from '../../load/support/hosts.ts';
 import { startServe } from '../../load/support/serve.ts';
-import { attach, connect, createStore } from '../../src/index.js';
+import { attach, connect, createStore, share } from '../../src/index.js';
 import { describeWithRedis, startCluster, startRedis } from './redis.js';
 
 export const embedded = () => createStore({ shards: 2, maxMemory: '64mb' });
@@ -25,9 +26,16 @@ export function remote(start, { withNear = false, ioredis } = {}) {
 
 export const served = () => startServe(['--port', '0', '--shards', '2', '--max-memory', '64mb']);
 
+export async function startShared() {
+  const { remove } = makeFolder();
+  const open = () => share('app', { shards: 2, maxMemory: '64mb' });
+  return { address: { shared: 'app' }, open, stop: remove };
+}
+
 const KINDS = [
   [describe, 'an embedded store', startEmbedded],
   [describe, 'shardict serve', remote(served)],
+  [describe, 'a shared cache', startShared],
   [describeWithRedis, 'Redis with a near cache', remote(startRedis, { withNear: true })],
   [describeWithRedis, 'Redis Cluster', remote(startCluster)],
 ];

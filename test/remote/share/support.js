@@ -70,8 +70,8 @@ export async function startClient(options) {
 }
 
 /** A client that has opened the cache 'app'. */
-export async function openClient(options = SMALL) {
-  const client = await startClient();
+export async function openClient(options = SMALL, forkOptions = {}) {
+  const client = await startClient(forkOptions);
   await client('open', 'app', options);
   return client;
 }
