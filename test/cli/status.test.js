@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { hostsIn } from '../../load/support/hosts.ts';
-import { findRedisProgram } from '../../load/support/redis.ts';
+import { redisProgram } from '../../load/support/redis.ts';
 import { cli, killHost, openShared, SMALL, statusOf, useFolder } from '../remote/share/support.js';
 import { eventually } from '../support/eventually.js';
 import { describeWithRedis } from '../support/redis.js';
@@ -69,7 +69,10 @@ test('stop fails if the host could not save', async () => {
   mkdirSync(saves);
   await openShared('app', { ...SMALL, snapshotFile: join(saves, 'dump.rdb') });
   rmSync(saves, { recursive: true });
-  expect(await cli('stop', 'app')).toMatchObject({ code: 1, stderr: expect.stringMatching(/ended, but failed: .*ENOENT/) });
+  expect(await cli('stop', 'app')).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/ended, but failed: .*ENOENT/),
+  });
 });
 
 describeWithRedis('redis-cli', () => {
@@ -77,7 +80,7 @@ describeWithRedis('redis-cli', () => {
     useFolder();
     const store = await openShared();
     const { socket } = await statusOf();
-    const redisCli = (...words) => promisify(execFile)(findRedisProgram('redis-cli'), ['-s', socket, ...words]);
+    const redisCli = (...words) => promisify(execFile)(redisProgram('redis-cli'), ['-s', socket, ...words]);
     await store.set('key', 'from Node');
     expect([await store.get('key'), (await redisCli('get', 'key')).stdout]).toEqual(['from Node', 'from Node\n']);
     await redisCli('set', 'key', 'from the shell');
