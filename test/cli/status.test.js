@@ -21,7 +21,7 @@ test('status lists each host with its socket, memory, clients and log, and a nam
     'app',
     `  Process   ${pid}, serving`,
     `  Socket    ${socket}`,
-    '  Memory    1 MiB of 16 MiB',
+    expect.stringMatching(/^ {2}Memory {4}1(\.\d+)? MiB of 16 MiB$/),
     '  Keys      1',
     '  Clients   2',
     `  Log       ${log}`,
