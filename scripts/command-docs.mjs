@@ -6,7 +6,15 @@ import { build } from 'esbuild';
 
 const PAGE = new URL('../docs/commands.md', import.meta.url);
 const GENERATED = /(<!-- Tables made by scripts\/command-docs\.mjs\. -->\n)[\s\S]*(<!-- End of tables\. -->)/;
-const TITLES = { fieldExpiry: 'Field expiry', keyExpiry: 'Key expiry', config: 'Configuration', debug: 'Debugging' };
+const TITLES = {
+  ranges: 'Parts of strings',
+  comparison: 'Comparing strings',
+  transfers: 'Moving and copying keys',
+  fieldExpiry: 'Field expiry',
+  keyExpiry: 'Key expiry',
+  config: 'Configuration',
+  debug: 'Debugging',
+};
 
 async function loadTable() {
   const entryPoints = [fileURLToPath(new URL('../src/commands/table.ts', import.meta.url))];
@@ -14,9 +22,10 @@ async function loadTable() {
   return import(`data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`);
 }
 
-function shardsOf({ family, keys, shard }) {
+function shardsOf({ family, keys, shard, across }) {
   if (family === 'snapshots') return 'the whole store';
   if (keys === 'none') return shard ? 'one' : 'all';
+  if (across) return "the keys', as one";
   return keys === 'first' ? "the key's" : "each key's";
 }
 

@@ -1,7 +1,8 @@
 import { MAX_NAME_BYTES } from '../dict/entry.js';
-import { Refusal } from '../memory/refusal.js';
 import type { Command, Definition } from './command.js';
 import { badDebug, quoting, wrongArity } from './errors.js';
+import * as bits from './families/bits.js';
+import * as comparison from './families/comparison.js';
 import * as config from './families/config.js';
 import * as debug from './families/debug.js';
 import * as fieldExpiry from './families/field-expiry.js';
@@ -9,22 +10,28 @@ import * as hashes from './families/hashes.js';
 import * as keyExpiry from './families/key-expiry.js';
 import * as keys from './families/keys.js';
 import * as leases from './families/leases.js';
+import * as ranges from './families/ranges.js';
 import * as scans from './families/scans.js';
+import * as server from './families/server.js';
 import * as snapshots from './families/snapshots.js';
 import * as strings from './families/strings.js';
+import * as transfers from './families/transfers.js';
+import { MAX_VALUE_BYTES, NAME_TOO_LONG, VALUE_TOO_LONG } from './limits.js';
 import { type Request, TRANSACTION } from './request.js';
-
-/** The longest value. Keys and fields have `MAX_NAME_BYTES`. */
-export const MAX_VALUE_BYTES = 256 * 2 ** 20;
 
 /** Each family exports its commands by name: `debug_kill_shard` is DEBUG KILL-SHARD. */
 export const FAMILIES: Record<string, Record<string, Definition>> = {
   hashes,
   fieldExpiry,
   strings,
+  ranges,
+  bits,
+  comparison,
   keys,
+  transfers,
   keyExpiry,
   scans,
+  server,
   config,
   debug,
   leases,
@@ -97,11 +104,13 @@ function checkLengths(command: Command, request: Request): void {
   const { name } = command;
   const last = request.count - 1;
   for (let i = 0; i <= last; i++) {
-    // Wherever a command takes values, they are every second argument counting back from the last, or SET's second.
-    const alternate = /^(h?m?set|h?setnx|[hp]?setex)$/.test(name) && i > 0 && (last - i) % 2 === 0;
-    const isValue = name === 'set' ? i === 1 : alternate;
+    // Wherever a command takes values, they are every second argument counting back from the last, or SET's second,
+    // or RESTORE's third.
+    const alternate =
+      /^(h?m?set|[hm]?setnx|[hp]?setex|getset|append|setrange)$/.test(name) && i > 0 && (last - i) % 2 === 0;
+    const isValue = name === 'set' ? i === 1 : name === 'restore' ? i === 2 : alternate;
     if (request.length(i) <= (isValue ? MAX_VALUE_BYTES : MAX_NAME_BYTES)) continue;
-    throw new Refusal(isValue ? 'ERR a value cannot exceed 256 MiB' : 'ERR a key or field cannot exceed 8 MiB');
+    throw isValue ? VALUE_TOO_LONG : NAME_TOO_LONG;
   }
 }
 

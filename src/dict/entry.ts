@@ -1,7 +1,7 @@
 import type { Arena } from '../memory/arena.js';
 import { padded } from '../memory/bytes.js';
 import { expect } from '../memory/expect.js';
-import { blockBytes, type Heap, sizeOfBlock } from '../memory/heap.js';
+import { blockBytes, type Heap, lengthOfBlock, sizeOfBlock } from '../memory/heap.js';
 import { LINKS_BYTES } from '../memory/list.js';
 import type { Slices } from '../memory/slices.js';
 import { deadlineOf, initializeTimer, TIMER_BYTES } from '../memory/timers.js';
@@ -135,6 +135,11 @@ export function createEntry(
   if ((flags & (TIMED | WATCHED)) !== 0) clearTimers(arena, entry, flags);
   arena.copyPaddedIn(entry + nameOffset(flags), names, names.start(index), length);
   return entry;
+}
+
+/** How much longer the value can get without leaving its block. */
+export function spareBytes(view: View, entry: Entry): number {
+  return lengthOfBlock(view, entry) - (valueAt(view, entry) - entry) - valueLength(view, entry);
 }
 
 /** Fits the block to a value of `capacity` where it stands. False if there is no room after it. */

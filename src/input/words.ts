@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { MAX_VALUE_BYTES } from '../commands/table.js';
+import { MAX_VALUE_BYTES } from '../commands/limits.js';
 
 export type Key = string | Uint8Array;
 

@@ -34,7 +34,7 @@ import { Eviction } from './eviction.js';
 import { Garbage } from './garbage.js';
 import { type Clock, type KeyedSlices, KeyspaceReader } from './reader.js';
 import { Room } from './room.js';
-import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
+import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS, WATCHED_KEYS } from './root.js';
 import { EVICTED_KEYS, EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
 import { Upkeep } from './upkeep.js';
 
@@ -178,8 +178,8 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     return this.room.reserve(bytes, key, wishedBytes);
   }
 
-  create(args: KeyedSlices, flags: number, capacity: number): Entry {
-    return this.add(args, 0, flags, capacity);
+  create(args: KeyedSlices, flags: number, capacity: number, index = 0): Entry {
+    return this.add(args, index, flags, capacity);
   }
 
   reshape(old: Entry, flags: number, capacity: number): Entry {
@@ -237,7 +237,11 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
 
   watch(key: Entry, deadline: number): void {
     const flags = flagsOf(this.arena, key);
-    if ((flags & WATCHED) !== 0) this.timers.set(HASH_TIMERS, watchAt(key, flags), key, deadline);
+    if ((flags & WATCHED) === 0) return;
+    const timer = watchAt(key, flags);
+    const change = Number(deadline !== 0) - Number(deadlineOf(this.arena, timer) !== 0);
+    if (change !== 0) this.arena.addToWord(WATCHED_KEYS, change);
+    this.timers.set(HASH_TIMERS, timer, key, deadline);
   }
 
   countExpiredFields(count: number): void {

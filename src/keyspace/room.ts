@@ -9,7 +9,7 @@ import type { Garbage } from './garbage.js';
 import { KEYS } from './root.js';
 import type { Upkeep } from './upkeep.js';
 
-const OUT_OF_MEMORY = new Refusal("OOM command not allowed when used memory > 'maxmemory'.");
+export const OUT_OF_MEMORY = new Refusal("OOM command not allowed when used memory > 'maxmemory'.");
 
 /**
  * Compaction moves more bytes the fewer are free. So it may wait until a multiple of the request is free, up to this

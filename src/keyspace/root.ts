@@ -25,3 +25,5 @@ export const DEFERRED = REHASHING + ANCHOR_BYTES;
 /** The tree of deleted hashes, and the bytes that they hold. */
 export const GARBAGE = DEFERRED + ANCHOR_BYTES;
 export const GARBAGE_BYTES = GARBAGE + 4;
+/** After those: the number of hashes in the tree of HASH_TIMERS. */
+export const WATCHED_KEYS = GARBAGE_BYTES + 4;

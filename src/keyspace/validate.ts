@@ -16,7 +16,7 @@ import { expect } from '../memory/expect.js';
 import { sizeOfBlock, usedBytes } from '../memory/heap.js';
 import { deadlineOf, ownerOf } from '../memory/timers.js';
 import type { Keyspace } from './keyspace.js';
-import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS } from './root.js';
+import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS, WATCHED_KEYS } from './root.js';
 
 /** `validate` needs about as much JS heap as the shard holds data. */
 const FULLY_VALIDATED_BYTES = 4 * 2 ** 20;
@@ -56,6 +56,7 @@ export function validate(keyspace: Keyspace): void {
   const checkListed = (dict: Dict): void =>
     expect(resizing.delete(dict) || !keys.isRehashing(dict), 'a rehash is lost');
   expect(timed.size === arena.word(TIMED_KEYS), 'the count of timed keys is wrong');
+  expect(watched.size === arena.word(WATCHED_KEYS), 'the count of hashes with timed fields is wrong');
 
   checkListed(KEYS);
   keys.tables(KEYS).forEach(claim);

@@ -46,6 +46,11 @@ export function sizeOfBlock(view: View, block: number): number {
   return view.word(block + HEADER) & ~7;
 }
 
+/** The greatest length that an allocated block has room for. */
+export function lengthOfBlock(view: View, block: number): number {
+  return sizeOfBlock(view, block) + HEADER;
+}
+
 /** The bytes in use, the arena's fixed state included. */
 export function usedBytes(view: View): number {
   return FIRST_BLOCK + view.word(USED);

@@ -22,8 +22,9 @@ export interface InputOptions {
  * string, and only when the file really has that many bytes left.
  */
 export class RdbInput {
-  private bytes = Buffer.allocUnsafeSlow(WINDOW_BYTES);
-  private view = new DataView(this.bytes.buffer);
+  private bytes: Buffer;
+  private view: DataView;
+  private readonly file: OpenFile;
   private at = 0;
   private end = 0;
   /** The position in the file of the window's first byte. The checksum covers everything before it. */
@@ -32,10 +33,16 @@ export class RdbInput {
   private readonly crc = new Crc64();
   private readonly maxStringBytes: number;
 
+  /** Bytes in memory are a window that holds its whole file, and so is never filled. */
   constructor(
-    private readonly file: OpenFile,
+    source: OpenFile | Buffer,
     private readonly options: InputOptions,
   ) {
+    const inMemory = Buffer.isBuffer(source);
+    this.file = inMemory ? { size: source.length, read: () => 0 } : source;
+    this.bytes = inMemory ? source : Buffer.allocUnsafeSlow(WINDOW_BYTES);
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+    this.end = inMemory ? source.length : 0;
     this.maxStringBytes = Math.min(options.maxStringBytes ?? MAX_STRING_BYTES, MAX_STRING_BYTES);
   }
 
@@ -192,7 +199,7 @@ export class RdbInput {
   }
 
   /** Drops the consumed bytes into the checksum, and moves the rest to the start of `window`. */
-  private slide(window: Buffer<ArrayBuffer>): void {
+  private slide(window: Buffer): void {
     this.crc.update(this.view, 0, this.at);
     this.bytes.copy(window, 0, this.at, this.end);
     if (window !== this.bytes) {

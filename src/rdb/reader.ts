@@ -57,6 +57,11 @@ export function readRdb(file: OpenFile, visitor: RdbVisitor, options: InputOptio
   return new RdbReader(new RdbInput(file, options), visitor).read();
 }
 
+/** Gives `visitor` the body of a DUMP payload, a type and a value, as a key with an empty name. Throws an RdbError. */
+export function readRdbValue(body: Buffer, visitor: RdbVisitor, options: InputOptions = {}): void {
+  new RdbReader(new RdbInput(body, options), visitor).readLoneValue();
+}
+
 class RdbReader {
   private readonly first = new Slice();
   private readonly second = new Slice();
@@ -87,6 +92,17 @@ class RdbReader {
     const checksum = version < FIRST_VERSION_WITH_CHECKSUM ? 'absent' : this.readChecksum();
     const { functionLibraries, input } = this;
     return { version, checksum, aux: Object.fromEntries(this.aux), functionLibraries, trailingBytes: input.remaining };
+  }
+
+  readLoneValue(): void {
+    const { input, visitor } = this;
+    const type = input.byte();
+    const format = VALUE_FORMATS[type];
+    if (format === undefined) throw input.corrupt(`${type} is not a known type of value`);
+    visitor.key(this.first, format, 0, 0, 0);
+    this.readValue(type);
+    if (input.remaining > 0) throw input.corrupt('bytes follow the value');
+    visitor.endKey(input.position);
   }
 
   private readRecords(): void {
@@ -204,6 +220,12 @@ class RdbReader {
     input.string(first);
     visitor.key(first, format, Number(this.expiresAtMs), this.database, this.expiresAtMs);
     this.expiresAtMs = 0;
+    this.readValue(type);
+    visitor.endKey(input.position - start);
+  }
+
+  private readValue(type: number): void {
+    const { input, visitor, first } = this;
     switch (type) {
       case ValueType.string:
         input.string(first);
@@ -237,7 +259,6 @@ class RdbReader {
       default:
         skipValue(input, type);
     }
-    visitor.endKey(input.position - start);
   }
 
   private readHash(hasTtls: boolean, originMs: number): void {

@@ -19,7 +19,8 @@ const ignore = (): void => {};
 export function storeEntries(): Entry[] {
   const entries: Entry[] = [];
   const containers = new Map<string, Entry[]>();
-  for (const stored of COMMANDS.filter(({ internal }) => !internal)) {
+  // The server answers PING by itself.
+  for (const stored of COMMANDS.filter(({ internal, name }) => !internal && name !== 'ping')) {
     const entry = { name: stored.name, arity: stored.arity, stored, alone: stored.keys === 'none' };
     const [first] = stored.name.split('|');
     if (stored.nameWords === 1) entries.push(entry);

@@ -1,7 +1,7 @@
+import { MAX_VALUE_BYTES } from '../commands/limits.js';
 import { PAIRS, RECORD_HEADER_BYTES, RecordHeader } from '../commands/records.js';
 import { Request } from '../commands/request.js';
 import { Router } from '../commands/router.js';
-import { MAX_VALUE_BYTES } from '../commands/table.js';
 import { MAX_NAME_BYTES } from '../dict/entry.js';
 import { SeededNaming } from '../dict/type.js';
 import { newDictBytes } from '../dict/writer.js';

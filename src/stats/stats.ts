@@ -1,7 +1,7 @@
 import { RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
 import { DictReader } from '../dict/reader.js';
 import { SeededNaming } from '../dict/type.js';
-import { DEFERRED, KEYS, REHASHING, TIMED_KEYS } from '../keyspace/root.js';
+import { DEFERRED, KEYS, REHASHING, TIMED_KEYS, WATCHED_KEYS } from '../keyspace/root.js';
 import {
   BORROWED_WRITES,
   COMMANDS,
@@ -27,6 +27,8 @@ export interface Totals {
   keys: number;
   /** Keys with a TTL of their own. */
   keysWithTtl: number;
+  /** Hashes with a field's TTL. One whose last such field was deleted or persisted counts until that TTL is up. */
+  keysWithFieldTtl: number;
   /** What counts against `maxBytes`: data, tables, indexes and eviction's bookkeeping. */
   usedBytes: number;
   maxBytes: number;
@@ -97,6 +99,7 @@ export class ShardGauge {
     return {
       keys: keys.count(KEYS),
       keysWithTtl: view.word(TIMED_KEYS),
+      keysWithFieldTtl: view.word(WATCHED_KEYS),
       usedBytes: memory.charged(usedBytes(view)),
       maxBytes: memory.buffers.maxBytes,
       hits: counters[HITS] + direct[0],

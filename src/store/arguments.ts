@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import type { Command } from '../commands/command.js';
+import { MAX_VALUE_BYTES } from '../commands/limits.js';
 import type { Request } from '../commands/request.js';
-import { MAX_VALUE_BYTES, resolveCommand } from '../commands/table.js';
+import { resolveCommand } from '../commands/table.js';
 import { copyWord, type Word, wordText } from '../input/words.js';
 import { Refusal } from '../memory/refusal.js';
 import type { Method } from './methods.js';
@@ -11,6 +12,7 @@ const PAIRS_AT = new Map([
   ['hset', 1],
   ['hmset', 1],
   ['mset', 0],
+  ['msetnx', 0],
 ]);
 
 /** These take an array of fields in place of `FIELDS n field ...`; HSETEX takes an object or a Map. */

@@ -17,6 +17,7 @@ type Fields = [keyword: AnyCase<'FIELDS'>, count: Numeric, ...fields: Many<Value
 type Timing = [unit: AnyCase<'EX' | 'PX' | 'EXAT' | 'PXAT'>, time: Numeric];
 type Optional<Words extends unknown[]> = [] | Words;
 type SetTiming = Timing | [keep: AnyCase<'KEEPTTL'>];
+type BitRange = [start: Numeric, end: Numeric, ...unit: Optional<[AnyCase<'BYTE' | 'BIT'>]>];
 type SetFlag = AnyCase<'NX' | 'XX' | 'GET'>;
 
 /** What a method gives back: a promise, the value itself, or the batch that it was queued in. */
@@ -33,6 +34,17 @@ interface TextReads<M extends Mode, Text> {
   call(name: string, ...args: Many<Value>): Out<M, RawReply<Text>>;
   get(key: Key): Out<M, Text | null>;
   mget(...keys: Many<Key>): Out<M, (Text | null)[]>;
+  getrange(key: Key, start: Numeric, end: Numeric): Out<M, Text>;
+  substr(key: Key, start: Numeric, end: Numeric): Out<M, Text>;
+  lcs: {
+    (first: Key, second: Key): Out<M, Text>;
+    (first: Key, second: Key, length: AnyCase<'LEN'>): Out<M, number>;
+    (first: Key, second: Key, ...options: Value[]): Out<M, RawReply<Text>>;
+  };
+  /** The payload is binary: only `dumpBuffer` gives one that `restore` takes. */
+  dump(key: Key): Out<M, Text | null>;
+  ping(...message: Optional<[Value]>): Out<M, Text>;
+  time(): Out<M, [unixSeconds: Text, microseconds: Text]>;
   hget(key: Key, field: Value): Out<M, Text | null>;
   hmget(key: Key, ...fields: Many<Value>): Out<M, (Text | null)[]>;
   hgetall(key: Key): Out<M, Record<string, Text>>;
@@ -60,6 +72,8 @@ interface TextWrites<M extends Mode, Text, Ok> {
       ...options: [SetFlag, ...Optional<[SetFlag]>, ...Optional<SetTiming>]
     ): Out<M, Text | null>;
   };
+  getset(key: Key, value: Value): Out<M, Text | null>;
+  incrbyfloat(key: Key, increment: Numeric): Out<M, Text>;
   getdel(key: Key): Out<M, Text | null>;
   getex(key: Key, ...options: Optional<Timing | [AnyCase<'PERSIST'>]>): Out<M, Text | null>;
   hincrbyfloat(key: Key, field: Value, increment: Numeric): Out<M, Text>;
@@ -79,6 +93,10 @@ export interface ReadCommands<M extends Mode = 'async'>
   extends TextReads<M, string>,
     BufferVariants<TextReads<M, Buffer>> {
   strlen(key: Key): Out<M, number>;
+  getbit(key: Key, offset: Numeric): Out<M, number>;
+  bitcount(key: Key, ...range: Optional<BitRange>): Out<M, number>;
+  bitpos(key: Key, bit: Numeric, ...range: Optional<[start: Numeric] | BitRange>): Out<M, number>;
+  touch(...keys: Many<Key>): Out<M, number>;
   hexists(key: Key, field: Value): Out<M, number>;
   hlen(key: Key): Out<M, number>;
   hstrlen(key: Key, field: Value): Out<M, number>;
@@ -116,6 +134,14 @@ export interface Commands<M extends Mode = 'async'>
   setex(key: Key, seconds: Numeric, value: Value): Out<M, 'OK'>;
   psetex(key: Key, ms: Numeric, value: Value): Out<M, 'OK'>;
   mset(...pairs: [Pairs] | Many<Value>): Out<M, 'OK'>;
+  msetnx(...pairs: [Pairs] | Many<Value>): Out<M, number>;
+  append(key: Key, value: Value): Out<M, number>;
+  setrange(key: Key, offset: Numeric, value: Value): Out<M, number>;
+  setbit(key: Key, offset: Numeric, bit: Numeric): Out<M, number>;
+  rename(key: Key, newKey: Key): Out<M, 'OK'>;
+  renamenx(key: Key, newKey: Key): Out<M, number>;
+  copy(key: Key, newKey: Key, ...options: Value[]): Out<M, number>;
+  restore(key: Key, ms: Numeric, payload: Uint8Array, ...options: Value[]): Out<M, 'OK'>;
   incr(key: Key): Out<M, number>;
   decr(key: Key): Out<M, number>;
   incrby(key: Key, increment: Numeric): Out<M, number>;

@@ -16,6 +16,16 @@ const FIELDS = ['FIELDS', 2, 'f1', 'absent'];
 const AFTER_KEY = {
   exists: [KEYS],
   mget: [KEYS],
+  touch: [KEYS],
+  getrange: [
+    [0, -1],
+    [-20, 290],
+  ],
+  substr: [[1, HUGE_COUNT]],
+  getbit: [[9], [2 ** 32 - 1]],
+  bitcount: [[], [3, -3, 'BIT']],
+  bitpos: [[0], [1, -2, HUGE_COUNT]],
+  lcs: [['number'], ['text', 'IDX']],
   hget: [['f1'], ['absent']],
   hmget: [['f1', 'f2', 'absent']],
   hexists: [['f1']],
@@ -33,14 +43,17 @@ const WITHOUT_KEY = {
   scan: [[0], [3, 'TYPE', 'hash'], [0, 'COUNT', HUGE_COUNT]],
 };
 
-const READS = COMMANDS.filter(({ access }) => access === 'read').flatMap(({ name, keys }) => {
-  const words = name.split('|');
-  if (keys === 'none') return (WITHOUT_KEY[name] ?? [[]]).map((rest) => [...words, ...rest]);
-  return KEYS.flatMap((key) => (AFTER_KEY[name] ?? [[]]).map((rest) => [...words, key, ...rest]));
-});
+/** PING and TIME read nothing of the arena. */
+const READS = COMMANDS.filter(({ access, family }) => access === 'read' && family !== 'server').flatMap(
+  ({ name, keys }) => {
+    const words = name.split('|');
+    if (keys === 'none') return (WITHOUT_KEY[name] ?? [[]]).map((rest) => [...words, ...rest]);
+    return KEYS.flatMap((key) => (AFTER_KEY[name] ?? [[]]).map((rest) => [...words, key, ...rest]));
+  },
+);
 
 /** A new read command fails this until it is given its arguments above. */
-const ABOUT_THE_KEY = /^answered|^WRONGTYPE|no such key|not represented/;
+const ABOUT_THE_KEY = /^answered|^WRONGTYPE|no such key|not represented|must contain string/;
 const OVERTAKEN = new Error('overtaken');
 const ENDLESS = new Error('endless');
 

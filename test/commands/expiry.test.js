@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest';
 import { EXPIRED_FIELDS, EXPIRED_KEYS } from '../../src/keyspace/shard-memory.js';
-import { createGenerator, PROFILES } from '../differential/generator.js';
+import { createGenerator, numberedKey, PROFILES } from '../differential/generator.js';
 import { Pair } from '../differential/harness.js';
 import { readCases, runCase } from '../support/cases.js';
 import { seededRandom } from '../support/random.js';
@@ -24,9 +24,9 @@ async function fillTwins(stale, clean, random) {
   const doom = (expiring, deleting) => Promise.all([stale.ask(expiring), clean.ask(deleting)]);
   await both('FLUSHALL');
   for (let index = 1; index <= 5; index++) {
-    await both(`SET s${index} ${index}`);
-    if (random.chance(0.6)) await doom(`PEXPIRE s${index} 5`, `DEL s${index}`);
-    const key = `k${index}`;
+    const [text, key] = [numberedKey('s', index), numberedKey('k', index)];
+    await both(`SET ${text} ${index}`);
+    if (random.chance(0.6)) await doom(`PEXPIRE ${text} 5`, `DEL ${text}`);
     await both(`HSET ${key} f1 1 f2 2 f3 3 f4 4 f5 5 f6 ${index % 2 ? 6 : LONG}`);
     await both(`HEXPIRE ${key} 500 FIELDS 1 f${index}`);
     const share = random.pick([0.3, 0.7, 1]);

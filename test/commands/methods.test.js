@@ -56,6 +56,25 @@ const CALLS = [
   ['expireat', TEXT, SECONDS],
   ['pexpireat', TEXT, MS + 1],
   ...['expiretime', 'pexpiretime', 'getdel', 'get'].map((name) => [name, TEXT]),
+  ['msetnx', { [TEXT]: 'ohmytext' }],
+  ['msetnx', TEXT, 1, NONE, 2],
+  ['append', TEXT, BYTES],
+  ['setrange', TEXT, 14, 'x'],
+  ['setbit', TEXT, 7, 0],
+  ['getbit', TEXT, 1],
+  ['bitcount', TEXT, 1, -2, 'BIT'],
+  ['bitpos', TEXT, 0, 2],
+  ['getrange', TEXT, 2, -1],
+  ['substr', TEXT, 0, 3],
+  ['copy', TEXT, NONE],
+  ['getset', TEXT, 'mynewtext'],
+  ...[[], ['LEN'], ['IDX', 'WITHMATCHLEN']].map((options) => ['lcs', TEXT, NONE, ...options]),
+  ['renamenx', NONE, TEXT],
+  ['rename', NONE, TEXT],
+  ['touch', [TEXT, NONE]],
+  ['dump', NONE],
+  ['del', TEXT],
+  ['incrbyfloat', TEXT, 1.5],
   ['mset', TEXT, 1],
   ['mset', { [TEXT]: 2 }],
   ['mset', new Map([[TEXT, 3]])],
@@ -74,6 +93,8 @@ const CALLS = [
 const STORE_WIDE_CALLS = [
   ['keys', '*'],
   ['dbsize'],
+  ['ping'],
+  ['ping', 'hello'],
   ['randomkey'],
   ['config', 'SET', 'hash-max-listpack-value', 64],
   ['config', 'GET', 'hash-max-listpack-value'],
@@ -107,7 +128,7 @@ describeWithRedis('typed methods beside those of ioredis', () => {
   const asBuffers = (calls) =>
     calls.map(([name, ...args]) => [BUFFER_METHODS.has(name) ? `${name}Buffer` : name, ...args]);
   const BUFFER_METHODS = new Set(
-    'hget hmget hgetall hkeys hvals hrandfield hscan hgetex hgetdel hincrbyfloat get getdel getex mget set keys randomkey'.split(
+    'hget hmget hgetall hkeys hvals hrandfield hscan hgetex hgetdel hincrbyfloat get getdel getex mget set keys randomkey getrange getset lcs'.split(
       ' ',
     ),
   );

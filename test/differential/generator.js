@@ -1,5 +1,7 @@
 // Seeded random commands, well formed and not, whose outcome does not depend on when they run.
+
 import { seededRandom } from '../support/random.js';
+import { PAYLOADS } from './payloads.js';
 import { EDGE_INTEGERS, EDGE_LENGTHS, FLOATS, NEAR_NUMBERS, ODD_NAMES, OPTION_WORDS, PATTERN_PIECES } from './words.js';
 
 /** Absolute deadlines start here (the year 2100); relative ones end well before. */
@@ -8,6 +10,11 @@ export const FAR_FUTURE_MS = 4_102_444_800_000;
 /** Relative deadlines lie at least this far from now and from each other, so that no test outlasts the gap. */
 const SLOT_MS = 1_000_000;
 const TIDE_STEPS = 400;
+const TAG = '{t}';
+/** The first two of each kind share a tag, for the commands that a Cluster runs only within one slot. */
+export const numberedKey = (kind, number) => `${kind}${number}${number <= 2 ? TAG : ''}`;
+/** Strings are lengthened to this at most, so that replies stay short. */
+const FURTHEST_BYTE = 10_000;
 
 /**
  * What a run dwells on. `keys` and `fields` count the names in use, `batch` is the most that one command takes,
@@ -87,9 +94,11 @@ function commandMakers(random, profile) {
   const word = (...words) => (chance(0.2) ? pick(words).toLowerCase() : pick(words));
   const shuffled = (parts) => [...parts].map(() => parts.splice(between(0, parts.length - 1), 1));
 
-  const key = () => (chance(0.07) ? pick(ODD_NAMES) : `k${between(1, profile.keys)}`);
+  const numbered = (kind, number = between(1, profile.keys)) => numberedKey(kind, number);
+  const tagged = (kinds) => numbered(pick(kinds), between(1, 2));
+  const key = () => (chance(0.07) ? pick(ODD_NAMES) : numbered('k'));
   // Half of the names lean to each type, so that a command mostly meets its own and sometimes the other.
-  const stringKey = () => (profile.hashesOnly || chance(0.8) ? `s${between(1, profile.keys)}` : key());
+  const stringKey = () => (profile.hashesOnly || chance(0.8) ? numbered('s') : key());
   const anyKey = () => (chance(profile.hashesOnly ? 0.05 : 0.55) ? key() : stringKey());
   const hashKey = () => (chance(0.95) ? key() : stringKey());
   const long = () => pick(['x', '7']).repeat(pick(EDGE_LENGTHS));
@@ -139,6 +148,13 @@ function commandMakers(random, profile) {
     return [limitName(what), chance(0.1) ? 0 : usual + between(-2, 2)];
   };
 
+  const position = () => (chance(0.8) ? between(-12, 12) : integer());
+  const bitRange = () => [position(), position(), maybe(() => word('BIT', 'BYTE'), 0.6)];
+  const bitOffset = () => pick([between(0, 40), between(0, 400), integer()]);
+  const taggedString = () => tagged([...'sssssssk']);
+  // Where hashes are meant to grow, they are seldom moved or replaced.
+  const movable = () => tagged(profile.hashesOnly && chance(0.95) ? ['s'] : ['s', 'k']);
+
   const each = (names, make) => Object.fromEntries(names.split(' ').map((name) => [name, make]));
   const byUnit = (prefix, make) => ({
     [`${prefix}EXPIRE`]: make(times.EX),
@@ -183,7 +199,51 @@ function commandMakers(random, profile) {
     GETEX: () => [stringKey(), maybe(expiry('PERSIST'), 0.8)],
     MSET: () => some(() => [stringKey(), value()]),
 
-    ...each('MGET EXISTS', () => some(anyKey)),
+    ...each('APPEND GETSET', () => [stringKey(), value()]),
+    ...each('GETRANGE SUBSTR', () => [stringKey(), position(), position()]),
+    SETRANGE: () => [stringKey(), pick([between(0, 12), between(0, 70), integer()]), value()],
+    INCRBYFLOAT: () => [stringKey(), chance(0.2) ? pick(NEAR_NUMBERS) : pick([...FLOATS, between(-9, 9)])],
+    MSETNX: () => some(() => [chance(0.7) ? `n${between(1, 30)}${TAG}` : taggedString(), value()], 3),
+    LCS: () => [
+      taggedString(),
+      taggedString(),
+      shuffled([
+        maybe(() => word('LEN'), 0.2),
+        maybe(() => word('IDX')),
+        maybe(() => [word('MINMATCHLEN'), between(-1, 3)]),
+        maybe(() => word('WITHMATCHLEN')),
+      ]),
+    ],
+    GETBIT: () => [stringKey(), bitOffset()],
+    SETBIT: () => [stringKey(), bitOffset(), between(0, 1)],
+    BITCOUNT: () => [stringKey(), maybe(bitRange, 0.8)],
+    BITPOS: () => [stringKey(), between(0, 1), maybe(pick([position, bitRange, bitRange]), 0.8)],
+
+    ...each('RENAME RENAMENX', () => [movable(), movable()]),
+    COPY: () => [
+      movable(),
+      movable(),
+      shuffled([maybe(() => word('REPLACE'), 0.7), maybe(() => [word('DB'), 0], 0.2)]),
+    ],
+    DUMP: () => [anyKey()],
+    RESTORE: () => {
+      const [time, absolute] = pick([
+        [0, []],
+        [times.PX(), []],
+        [times.PXAT(), word('ABSTTL')],
+      ]);
+      const usage = () => [word('IDLETIME', 'FREQ'), between(-1, 256)];
+      return [
+        anyKey(),
+        time,
+        pick(PAYLOADS),
+        shuffled([absolute, maybe(() => word('REPLACE'), 0.7), maybe(usage, 0.2)]),
+      ];
+    },
+    PING: () => maybe(value),
+    TIME: () => [],
+
+    ...each('MGET EXISTS TOUCH', () => some(anyKey)),
     ...each('DEL UNLINK', () => some(anyKey, profile.hashesOnly ? 3 : profile.batch)),
     ...byUnit('', (time) => () => [anyKey(), time(), maybe(condition), maybe(condition, 0.15)]),
     ...each('TYPE TTL PTTL EXPIRETIME PEXPIRETIME PERSIST', () => [anyKey()]),
@@ -235,6 +295,14 @@ function steadinessCheck() {
     if (name === 'CONFIG') return !words.some((word) => word >= 2 ** 31);
     // Whether Redis takes a byte above 0x7f as the top or the bottom of a range depends on the processor.
     if (/KEYS|SCAN/.test(name) && words.some((word) => /\[.*(-é|é-)/.test(word))) return false;
+    if (/^(RENAME|COPY|LCS)/.test(name) && !words.slice(1, 3).every((word) => word.endsWith(TAG))) return false;
+    if (name === 'MSETNX') return words.every((word, at) => at % 2 === 0 || word.endsWith(TAG));
+    if (name === 'COPY') return !words.some((word) => word > 0 && word < 16);
+    if (name === 'SETRANGE') return !(third > FURTHEST_BYTE);
+    if (name === 'SETBIT') return !(third > FURTHEST_BYTE * 8 && third < 2 ** 32);
+    // Redis lets RESTORE's deadline overflow.
+    if (name === 'RESTORE')
+      return !(third > 2 ** 62) && (words.some((word) => /^absttl$/i.test(word)) || isFreshDuration(Number(third)));
     if (name === 'HRANDFIELD') return !(Number(third) < -1000 && BigInt(third.match(/^-\d+$/) ?? 0) > -(2n ** 63n));
     if (name in RELATIVE_UNIT_MS) return isFreshDuration(Number(third) * RELATIVE_UNIT_MS[name]);
     return words.every((word, at) => isFreshDuration(Number(words[at + 1]) * OPTION_UNIT_MS[word.toUpperCase()]));

@@ -58,6 +58,8 @@ export class Pair {
     const startMs = Date.now();
     const [ours, theirs] = await Promise.all([ask(this.target, command), ask(this.redis, command)]);
     this.#slowestMs = Math.max(this.#slowestMs, Date.now() - startMs);
+    // Two long strings pass a stated limit.
+    if (command[0] === 'LCS' && /multiply to more/.test(ours?.error)) return theirs;
     if (!isDeepStrictEqual(ours, theirs) || command[0].endsWith('SCAN')) {
       const refused = ours?.error !== undefined || theirs?.error !== undefined;
       if (refused ? ours?.error !== theirs?.error : !(await this.#equivalent(command, ours, theirs))) {
@@ -112,11 +114,27 @@ export class Pair {
         return ours > 0n && theirs > 0n;
       case 'DEBUG':
         return typeof ours === 'string' && typeof theirs === 'string';
+      case 'TIME':
+        return (
+          ours.length === 2 && Math.abs(ours[0] - theirs[0] + (ours[1] - theirs[1]) / 1e6) * 1000 <= this.#slowestMs + 2
+        );
+      case 'DUMP':
+        return ours !== null && isDeepStrictEqual(await restored(this.redis, ours), await restored(this.redis, theirs));
+      case 'OBJECT':
+        return this.#sameWhenSetAnew(command[2], ours, theirs);
+      case 'INCRBYFLOAT':
       case 'HINCRBYFLOAT':
         return this.#settleRounding(command, ours, theirs);
       default:
         return this.#sameTimes(name.replace(/^H/, ''), [ours].flat(), [theirs].flat());
     }
+  }
+
+  /** Redis's encoding of a string depends on the command that made it. Ours is the one that SET would give. */
+  async #sameWhenSetAnew(key, ours, theirs) {
+    if (theirs !== 'raw' && theirs !== 'embstr') return false;
+    await this.redis.callBuffer('SET', key, await this.redis.callBuffer('GET', key), 'KEEPTTL');
+    return ours === (await ask(this.redis, ['OBJECT', 'ENCODING', key]));
   }
 
   #sameTimes(name, ours, theirs) {
@@ -131,11 +149,12 @@ export class Pair {
   }
 
   /** Redis adds in binary, with 64 bits on x86. Where only that shows, it is given our sum so that the run can go on. */
-  async #settleRounding([, key, field], ours, theirs) {
+  async #settleRounding([name, key, field], ours, theirs) {
     const digits = (text) => text.replace(/\D/g, '').replace(/^0+/, '').length;
     const close = Math.abs(Number(ours) - Number(theirs)) <= Math.abs(Number(theirs)) * 1e-15;
     if (!close || Math.max(digits(ours), digits(theirs)) < 19) return false;
-    await this.redis.callBuffer('HSETEX', key, 'KEEPTTL', 'FIELDS', 1, field, ours);
+    if (name === 'INCRBYFLOAT') await this.redis.callBuffer('SET', key, ours, 'KEEPTTL');
+    else await this.redis.callBuffer('HSETEX', key, 'KEEPTTL', 'FIELDS', 1, field, ours);
     return true;
   }
 
@@ -149,6 +168,18 @@ export class Pair {
     const lines = [show(command), `target: ${show(ours)}`, `Redis:  ${show(theirs)}`, 'earlier on that key:'];
     throw new Error([...lines, ...related.slice(-4).map(show)].join('\n  '));
   }
+}
+
+/** Payloads are compared by what Redis makes of them. Relative deadlines differ a little, so only their presence counts. */
+async function restored(redis, payload) {
+  const key = 'restored';
+  await redis.callBuffer('RESTORE', key, 0, bytesOf(payload));
+  const isString = (await ask(redis, ['TYPE', key])) === 'string';
+  const pairs = isString ? [] : pairsOf(await ask(redis, ['HGETALL', key]));
+  const fields = ['FIELDS', pairs.length, ...pairs.map(([field]) => bytesOf(field))];
+  const times = isString ? [await ask(redis, ['GET', key])] : await ask(redis, ['HPEXPIRETIME', key, ...fields]);
+  await redis.callBuffer('DEL', key);
+  return isString ? times : pairs.map((pair, at) => JSON.stringify([...pair, times[at] > 0n])).sort();
 }
 
 function sameMembers(ours, theirs) {

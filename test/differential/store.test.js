@@ -79,7 +79,7 @@ describeWithRedis('random commands get the replies that Redis gives', () => {
     ['a hash', 'hashes that grow and shrink', ([, key = '']) => ['HTSTATS-KEY', key]],
     ['the keyspace', 'a keyspace that grows and shrinks', () => ['HTSTATS', '0']],
   ])('while %s is being rehashed, to a larger table and to a smaller one', async (_, profile, watch) => {
-    const { during } = await runOnShard(profile, 1001, 3300, watch);
+    const { during } = await runOnShard(profile, 1001, 5000, watch);
     expect(during.growth).toBeGreaterThan(10);
     expect(during.shrinkage).toBeGreaterThan(10);
   });

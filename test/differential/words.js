@@ -40,6 +40,7 @@ export const FLOATS = ['0.5', '-0.25', '1.125', '3.0e2', '-1E1', '+2.5', '125e-3
 export const OPTION_WORDS = [
   ...['NX', 'XX', 'GT', 'LT', 'EX', 'PX', 'EXAT', 'PXAT', 'KEEPTTL', 'PERSIST', 'GET', 'FNX', 'FXX', 'FIELDS'],
   ...['MATCH', 'COUNT', 'TYPE', 'NOVALUES', 'WITHVALUES', 'SAMPLES', 'ASYNC', 'SYNC', 'bogus', 'two\r\nlines'],
+  ...['BIT', 'BYTE', 'LEN', 'IDX', 'MINMATCHLEN', 'WITHMATCHLEN', 'REPLACE', 'DB', 'ABSTTL', 'IDLETIME', 'FREQ'],
 ];
 
 export const ODD_NAMES = [

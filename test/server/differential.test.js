@@ -86,6 +86,7 @@ describeWithRedis('through the socket, beside Redis', () => {
     'every type of reply': `hset h a 1 b 2; hgetall h; hgetall none; hmget h a none; hkeys h; hincrbyfloat h a 0.5;
       hincrby h c -9223372036854775808; hscan h 0; hset one f v; hrandfield one -2 withvalues; hrandfield one 1 withvalues;
       hrandfield none; httl h fields 2 a none; type h; mget none h; incr h; config get hash-max-listpack-value; keys one`,
+    LCS: 'mset {t}a ohmytext {t}b mynewtext; lcs {t}a {t}b idx withmatchlen; command getkeys lcs a b len',
     'a bad count': 'set a 1; *x',
     'a bad bulk length': '*1\r\n$-1',
     'a missing bulk string': '*1\r\n:1',

@@ -4,10 +4,10 @@ import type { Keyspace } from '../../keyspace/keyspace.js';
 import type { KeyspaceReader } from '../../keyspace/reader.js';
 import { Refusal } from '../../memory/refusal.js';
 import { command, type Definition } from '../command.js';
-import { addDecimals, type Decimal, MAX_FLOAT_BYTES, parseDecimal } from '../decimals.js';
+import { addDecimals, MAX_FLOAT_BYTES, parseDecimal } from '../decimals.js';
 import { SYNTAX, wrongArity } from '../errors.js';
 import { increment, integerAt, MAX_INT64, MIN_INT64 } from '../integers.js';
-import { asHash, hasField, replyField, storedCopy, storedInteger } from '../lookup.js';
+import { asHash, hasField, replyField, storedDecimal, storedInteger } from '../lookup.js';
 import { checkRepeatedFields, MAX_REPEATED_BYTES, TOO_REPETITIVE, UNCHECKED_REPLY_BYTES } from '../repeats.js';
 import { ARRAY, MAP, PAIRS, type Reply, TOKEN_BYTES } from '../reply.js';
 import type { Request } from '../request.js';
@@ -163,10 +163,6 @@ export const hincrby = command({
   },
 });
 
-function storedDecimal(keyspace: KeyspaceReader, { valueAt, valueLength }: Field): Decimal | undefined {
-  return valueLength > MAX_FLOAT_BYTES ? undefined : parseDecimal(storedCopy(keyspace, valueAt, valueLength).text(0));
-}
-
 export const hincrbyfloat = command({
   arity: 4,
   syntax: 'key field number',
@@ -176,7 +172,10 @@ export const hincrbyfloat = command({
     if (by === undefined) throw new Refusal('ERR value is not a valid float');
     if (by === 'infinite') throw new Refusal('ERR value is NaN or Infinity');
     const key = asHash(keyspace, keyspace.open(args, 0));
-    const old = hasField(keyspace, key, args, 1) ? storedDecimal(keyspace, keyspace.hashes.field) : parseDecimal('0');
+    const { field } = keyspace.hashes;
+    const old = hasField(keyspace, key, args, 1)
+      ? storedDecimal(keyspace, field.valueAt, field.valueLength)
+      : parseDecimal('0');
     if (old === undefined) throw new Refusal('ERR hash value is not a float');
     const result = addDecimals(old, by);
     if (result === undefined) throw new Refusal('ERR increment would produce NaN or Infinity');

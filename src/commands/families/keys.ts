@@ -1,7 +1,7 @@
 import { type Entry, NO_ENTRY, nameAt, nameLength, valueAt, valueLength } from '../../dict/entry.js';
 import { KIND_NAMES, kindOf, STRING } from '../../hash/encoding.js';
 import type { KeyspaceReader } from '../../keyspace/reader.js';
-import { command } from '../command.js';
+import { command, type Definition } from '../command.js';
 import { SYNTAX } from '../errors.js';
 import { Glob } from '../glob.js';
 import { integerAt } from '../integers.js';
@@ -31,18 +31,23 @@ export const del = command({
 
 export const unlink = del;
 
-export const exists = command({
-  arity: -2,
-  syntax: 'key ...',
-  access: 'read',
-  keys: 'all',
-  merge: 'sum',
-  run(keyspace, args, reply) {
-    let found = 0;
-    for (let i = 0; i < args.count; i++) if (keyspace.peek(args, i) !== NO_ENTRY) found++;
-    reply.integer(found);
-  },
-});
+function counting(lookup: 'peek' | 'find'): Definition {
+  return command({
+    arity: -2,
+    syntax: 'key ...',
+    access: 'read',
+    keys: 'all',
+    merge: 'sum',
+    run(keyspace, args, reply) {
+      let found = 0;
+      for (let i = 0; i < args.count; i++) if (keyspace[lookup](args, i) !== NO_ENTRY) found++;
+      reply.integer(found);
+    },
+  });
+}
+
+export const exists = counting('peek');
+export const touch = counting('find');
 
 export const type = command({
   arity: 2,

@@ -5,9 +5,10 @@ import type { KeyspaceReader } from '../../keyspace/reader.js';
 import { Refusal } from '../../memory/refusal.js';
 import { command, type Definition } from '../command.js';
 import { MILLISECONDS, SECONDS, TIME_OPTIONS, type TimeUnit, toDeadline, unitAt } from '../deadlines.js';
+import { addDecimals, MAX_FLOAT_BYTES, parseDecimal } from '../decimals.js';
 import { invalidExpireTime, NOT_INTEGER, SYNTAX, wrongArity } from '../errors.js';
 import { increment, integerAt, MIN_INT64 } from '../integers.js';
-import { asString, storedInteger } from '../lookup.js';
+import { asString, lengthOf, storedDecimal, storedInteger } from '../lookup.js';
 import { checkRepeatedKeys, UNCHECKED_REPLY_BYTES } from '../repeats.js';
 import { ARRAY, type Integer, type Reply } from '../reply.js';
 import type { Request } from '../request.js';
@@ -56,8 +57,7 @@ export const strlen = command({
   syntax: 'key',
   access: 'read',
   run(keyspace, args, reply) {
-    const key = asString(keyspace, keyspace.find(args, 0));
-    reply.integer(key === NO_ENTRY ? 0 : valueLength(keyspace.view, key));
+    reply.integer(lengthOf(keyspace, asString(keyspace, keyspace.find(args, 0))));
   },
 });
 
@@ -140,6 +140,43 @@ export const mset = command({
   },
 });
 
+export const msetnx = command({
+  arity: -3,
+  syntax: 'key value ...',
+  access: 'write',
+  keys: 'pairs',
+  across(keyspaceOf, args, reply) {
+    if ((args.count & 1) === 1) throw wrongArity('msetnx');
+    const needs = new Map<Keyspace, number>();
+    for (let i = 0; i < args.count; i += 2) {
+      const keyspace = keyspaceOf(i);
+      if (keyspace.open(args, i) !== NO_ENTRY) {
+        reply.integer(0);
+        return;
+      }
+      needs.set(keyspace, (needs.get(keyspace) ?? 0) + stringKeyBytes(false, args.length(i), args.length(i + 1)));
+    }
+    // Every shard has found its room before any key is set.
+    for (const [keyspace, bytes] of needs) {
+      keyspace.reserve(bytes, NO_ENTRY, 0);
+      keyspace.room.holdPromise();
+    }
+    for (let i = 0; i < args.count; i += 2) keyspaceOf(i).setString(keyspaceOf(i).open(args, i), args, i, i + 1, 0);
+    reply.integer(1);
+  },
+});
+
+export const getset = command({
+  arity: 3,
+  syntax: 'key value',
+  access: 'write',
+  run(keyspace, args, reply) {
+    const key = asString(keyspace, keyspace.open(args, 0));
+    replyValue(keyspace, key, reply);
+    keyspace.setString(key, args, 0, 1, 0);
+  },
+});
+
 export const getdel = command({
   arity: 2,
   syntax: 'key',
@@ -202,4 +239,23 @@ export const decrby = counting(3, (args) => {
   const amount = integerAt(args, 1);
   if (amount === MIN_INT64) throw new Refusal('ERR decrement would overflow');
   return -amount;
+});
+
+export const incrbyfloat = command({
+  arity: 3,
+  syntax: 'key number',
+  access: 'write',
+  run(keyspace, args, reply) {
+    const view = keyspace.view;
+    const key = asString(keyspace, keyspace.open(args, 0));
+    const old =
+      key === NO_ENTRY ? parseDecimal('0') : storedDecimal(keyspace, valueAt(view, key), valueLength(view, key));
+    const by = args.length(1) > MAX_FLOAT_BYTES ? undefined : parseDecimal(args.text(1));
+    if (old === undefined || by === undefined) throw new Refusal('ERR value is not a valid float');
+    const result = addDecimals(old, by);
+    if (result === undefined) throw new Refusal('ERR increment would produce NaN or Infinity');
+    args.addText(result);
+    keyspace.setString(key, args, 0, args.count - 1, KEEP_DEADLINE);
+    reply.text(result);
+  },
 });

@@ -2,7 +2,7 @@
 import { existsSync, utimes, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { clearTimeout, setInterval, setTimeout } from 'node:timers';
-import { MAX_VALUE_BYTES } from '../../commands/table.js';
+import { MAX_VALUE_BYTES } from '../../commands/limits.js';
 import { MAX_SCRATCH_BYTES } from '../../memory/scratch.js';
 import { printable } from '../../report/terminal.js';
 import { serveWatched } from '../../server/serve.js';

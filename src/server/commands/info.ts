@@ -77,8 +77,8 @@ const SECTIONS: Record<string, (instance: ServerState, stats: Stats) => Fields> 
         `keys=${keys},used_memory=${usedBytes},buckets=${buckets},rehashing=${+rehashing},resize_policy=${resizePolicy}`,
       ]),
     ),
-  Keyspace: (_, { keys, keysWithTtl }): Fields =>
-    keys > 0 ? { db0: `keys=${keys},expires=${keysWithTtl},avg_ttl=0` } : {},
+  Keyspace: (_, { keys, keysWithTtl, keysWithFieldTtl }): Fields =>
+    keys > 0 ? { db0: `keys=${keys},expires=${keysWithTtl},avg_ttl=0,subexpiry=${keysWithFieldTtl}` } : {},
 };
 
 function describe(instance: ServerState, words: Words): string {

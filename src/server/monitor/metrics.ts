@@ -11,6 +11,7 @@ type Metrics<Key extends string> = Record<Key, [name: string, help: string]>;
 const METRICS: Metrics<Figure> = {
   keys: ['keys', 'Keys held.'],
   keysWithTtl: ['keys_with_ttl', 'Keys with a TTL of their own.'],
+  keysWithFieldTtl: ['keys_with_field_ttl', 'Hashes with a TTL on a field.'],
   usedBytes: ['memory_used_bytes', 'Memory in use.'],
   maxBytes: ['memory_max_bytes', "The shard's share of maxMemory."],
   commands: ['commands_total', 'Commands run on the shard, direct reads apart.'],
