@@ -40,9 +40,8 @@ function optionsFor(seed: number): StoreOptions & { shards: number } {
 /** One store's life: callers work on it while this thread forks it, saves it and kills its threads. */
 class Histories {
   private readonly ticks = new Int32Array(new SharedArrayBuffer(4));
-  /** This thread's own lanes: reads of snapshots, and shards that were emptied. */
+  /** This thread's own lanes: reads of snapshots. */
   private readonly snapshots: History;
-  private readonly losses: History;
   private readonly store: Store;
   private readonly workers: Worker[] = [];
   private readonly counts = { forks: 0, saves: 0, 'threads killed': 0 };
@@ -55,7 +54,6 @@ class Histories {
   ) {
     this.store = bench.store;
     this.snapshots = new History(this.ticks, this.store);
-    this.losses = new History(this.ticks, this.store);
   }
 
   async run(): Promise<Tally> {
@@ -71,7 +69,7 @@ class Histories {
       this.repeat(dice.seed(), (own) => (this.counts.forks > this.counts.saves * 2 ? this.save(own) : this.fork(own))),
     ]);
     await Promise.all(this.workers.map((worker) => worker.terminate()));
-    const all = [...histories, this.snapshots.lanes(), this.losses.lanes()];
+    const all = [...histories, this.snapshots.lanes()];
     let checked = 0;
     for (const key of CHECKED_KEYS) {
       const lanes = all.map((history) => history.get(key) ?? []);
@@ -84,7 +82,6 @@ class Histories {
       'checked calls': checked,
       ...this.counts,
       'workers killed': stats.workerRestarts,
-      'shards emptied': stats.shardsEmptied,
       expired: stats.expiredKeys + stats.expiredFields,
       evicted: stats.evictedKeys,
     };
@@ -104,7 +101,7 @@ class Histories {
   private startCaller(name: string, seed: number, noiseOnly: boolean): Worker {
     const { ticks, durationMs } = this;
     const mayRefuse = this.seed % 3 !== 0 && evictableUnder(optionsFor(this.seed)) !== 'any';
-    const handle = this.store.handle();
+    const handle = this.bench.handle();
     const workerData: CallerStart = { handle, ticks, name, seed, durationMs, noiseOnly, mayRefuse };
     const worker = new Worker(new URL('caller.js', import.meta.url), { workerData });
     this.workers.push(worker);
@@ -128,13 +125,8 @@ class Histories {
   }
 
   private async killShard(dice: Dice): Promise<void> {
-    const { bench, store, losses } = this;
-    // A worker that died inside a change takes the evidence with it, so look first.
-    await bench.validate();
-    const shard = dice.below(store.stats().shards.length);
-    const start = losses.now();
-    const { emptied } = await bench.killWorker(shard, dice.oneIn(2));
-    if (emptied) for (const key of CHECKED_KEYS) losses.begin(key, [['del']], start)();
+    await this.bench.killWorker(dice.below(this.store.stats().shards.length), dice.oneIn(2));
+    await this.bench.validate();
   }
 
   /** A snapshot must show each key as it was at some moment of `fork()`, however late it is read. */

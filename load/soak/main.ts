@@ -1,29 +1,32 @@
-// `npm run soak`: rounds of three trials, each on a new store, until the time is up or one fails.
+// `npm run soak`: rounds of four trials, each on a new store, until the time is up or one fails.
 import { parseArgs } from 'node:util';
+import { borrowers } from './borrowers.js';
 import { histories } from './histories.js';
 import { outcomes } from './outcomes.js';
 import { pressure } from './pressure.js';
-import { Bench, type Tally, type Trial } from './trial.js';
+import { Bench, type Tally, type Trial, WRITE_MODES, type WriteMode, writeModeFor } from './trial.js';
 
-const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N] [--trial NAME]
+const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N] [--trial NAME] [--inline MODE]
 
-  --seconds N   no round starts after this time, 1 to 86400 (60)
-  --seed N      of the first round; each later one adds 1 (1)
-  --trial NAME  only one of histories, pressure and outcomes
+  --seconds N    no round starts after this time, 1 to 86400 (60)
+  --seed N       of the first round; each later one adds 1 (1)
+  --trial NAME   only one of histories, pressure, outcomes and borrowers
+  --inline MODE  inlineWrites on, off or mixed (rounds take turns)
 
 A seed fixes a round's options and each thread's choices. How the threads interleave differs from run to run.`;
 
-const TRIALS = [histories, pressure, outcomes];
+const TRIALS = [histories, pressure, outcomes, borrowers];
 /** A trial that takes this long has a call that hangs. */
 const HUNG_MS = 120_000;
 
-function readFlags(): { seconds: number; firstSeed: number; trials: Trial[] } {
+function readFlags(): { seconds: number; firstSeed: number; trials: Trial[]; inline?: WriteMode } {
   try {
     const { values } = parseArgs({
       options: {
         seconds: { type: 'string' },
         seed: { type: 'string' },
         trial: { type: 'string' },
+        inline: { type: 'string' },
         help: { type: 'boolean' },
       },
     });
@@ -35,7 +38,10 @@ function readFlags(): { seconds: number; firstSeed: number; trials: Trial[] } {
       const seconds = whole('seconds', values.seconds ?? '60', 1, 86_400);
       const trials = TRIALS.filter(({ name }) => name === (values.trial ?? name));
       if (trials.length === 0) throw new Error(`there is no trial called ${JSON.stringify(values.trial)}`);
-      return { seconds, firstSeed: whole('seed', values.seed ?? '1', 0, 2 ** 31), trials };
+      const inline = WRITE_MODES.find((mode) => mode === values.inline);
+      if (inline !== values.inline)
+        throw new Error(`--inline takes on, off or mixed, not ${JSON.stringify(values.inline)}`);
+      return { inline, seconds, firstSeed: whole('seed', values.seed ?? '1', 0, 2 ** 31), trials };
     }
     console.log(USAGE);
     process.exit(0);
@@ -45,8 +51,9 @@ function readFlags(): { seconds: number; firstSeed: number; trials: Trial[] } {
   }
 }
 
-function fail(trial: Trial, seed: number, error: Error): never {
-  console.error(`seed ${seed} failed the trial of ${trial.name} with ${JSON.stringify(trial.optionsFor(seed))}`);
+function fail(trial: Trial, seed: number, writeMode: WriteMode, error: Error): never {
+  const options = { ...trial.optionsFor(seed), inline: writeMode };
+  console.error(`seed ${seed} failed the trial of ${trial.name} with ${JSON.stringify(options)}`);
   console.error(error.stack);
   process.exit(1);
 }
@@ -56,17 +63,19 @@ const listed = (tally: Tally): string =>
     .map(([name, count]) => `${count} ${name}`)
     .join(', ');
 
-const { seconds, firstSeed, trials } = readFlags();
+const { seconds, firstSeed, trials, inline } = readFlags();
 const endMs = performance.now() + seconds * 1000;
 const total: Tally = {};
 let seed = firstSeed;
 for (; performance.now() < endMs; seed++) {
+  const writeMode = inline ?? writeModeFor(seed);
   for (const trial of trials) {
-    const hung = setTimeout(() => fail(trial, seed, new Error('the trial did not end')), HUNG_MS);
-    const tally = await Bench.run(trial, seed).catch((error) => fail(trial, seed, error));
+    const hung = setTimeout(() => fail(trial, seed, writeMode, new Error('the trial did not end')), HUNG_MS);
+    const tally = await Bench.run(trial, seed, writeMode).catch((error) => fail(trial, seed, writeMode, error));
     clearTimeout(hung);
     const { shards, maxMemory, eviction = 's3-fifo' } = trial.optionsFor(seed);
-    console.log(`seed ${seed}, ${trial.name} (shards: ${shards}, ${maxMemory}, ${eviction}): ${listed(tally)}`);
+    const setting = `shards: ${shards}, ${maxMemory}, ${eviction}, inline: ${writeMode}`;
+    console.log(`seed ${seed}, ${trial.name} (${setting}): ${listed(tally)}`);
     for (const [name, count] of Object.entries(tally)) total[name] = (total[name] ?? 0) + count;
   }
 }

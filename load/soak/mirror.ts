@@ -31,6 +31,8 @@ export class Mirror {
   constructor(
     private readonly store: Store,
     private readonly evictable: Evictable,
+    /** Whether to leave the next write to the worker, even if the shard could be borrowed. */
+    private readonly sends: () => boolean,
   ) {}
 
   get contents(): Contents {
@@ -71,6 +73,8 @@ export class Mirror {
   }
 
   private send(key: string, step: Step): unknown {
+    // A write never overtakes a call that is pending.
+    if (this.sends()) void this.store.dbsize();
     try {
       return canonical(step, this.store.sync.call(step[0], key, ...step.slice(1)));
     } catch (error) {

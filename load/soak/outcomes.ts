@@ -37,10 +37,10 @@ async function dieAmidCalls(bench: Bench, dice: Dice, tally: Tally): Promise<voi
   const blockUntilMs = dice.oneIn(3) ? 0 : performance.now() + 200;
   while (store.stats().workerRestarts === workerRestarts && performance.now() < blockUntilMs)
     Atomics.wait(nap, 0, 0, 1);
-  const [outcomes, { emptied }] = await Promise.all([calls, killed]);
+  const [outcomes] = await Promise.all([calls, killed]);
   const counts = await store.mget(...counters);
   const possible: Record<string, unknown[]> = {
-    applied: emptied ? ['1', null] : ['1'],
+    applied: ['1'],
     unknown: ['1', null],
     'not-applied': [null],
   };
@@ -51,7 +51,6 @@ async function dieAmidCalls(bench: Bench, dice: Dice, tally: Tally): Promise<voi
   }
   tally['checked calls'] += CALLS;
   tally['workers killed']++;
-  tally['shards emptied'] += Number(emptied);
 }
 
 export const outcomes: Trial = {
@@ -63,7 +62,6 @@ export const outcomes: Trial = {
     const tally = {
       'checked calls': 0,
       'workers killed': 0,
-      'shards emptied': 0,
       'not-applied outcomes': 0,
       'unknown outcomes': 0,
     };

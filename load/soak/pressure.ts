@@ -41,7 +41,8 @@ class Pressure {
     this.dice = new Dice(seed);
     this.options = optionsFor(seed);
     this.maxBytes = bench.store.stats().maxBytes;
-    this.mirror = new Mirror(bench.store, evictableUnder(this.options));
+    const sends = (): boolean => bench.writeMode === 'mixed' && this.dice.oneIn(2);
+    this.mirror = new Mirror(bench.store, evictableUnder(this.options), sends);
   }
 
   async run(durationMs: number): Promise<Tally> {

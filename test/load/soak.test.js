@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { findViolation } from '../../load/soak/checker.ts';
 import { Dice } from '../../load/soak/dice.ts';
 import { histories } from '../../load/soak/histories.ts';
+import { writeModeFor } from '../../load/soak/trial.ts';
 import { CHECKED_KEYS, Workload } from '../../load/soak/workload.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
 import { openStore } from '../support/stores.js';
@@ -86,6 +87,12 @@ test("CI's first seeds give each number of shards", () => {
   expect(new Set([1, 2, 3, 4, 5, 6].map((seed) => histories.optionsFor(seed).shards))).toEqual(new Set([1, 2, 3]));
 });
 
+test('nine seeds pair each way to write with each kind of store', () => {
+  const pairs = Array.from({ length: 9 }, (_, i) => `${writeModeFor(i + 1)} ${(i + 1) % 3}`);
+  expect(new Set(pairs).size).toBe(9);
+  expect(writeModeFor(0)).toBeDefined();
+});
+
 describe('the program', () => {
   const soak = (...args) => spawnSync(process.execPath, ['build/load/soak/main.js', ...args], { encoding: 'utf8' });
 
@@ -93,7 +100,8 @@ describe('the program', () => {
     const { status, stdout, stderr } = soak('--seconds', '1', '--seed', '1');
     expect([status, stderr]).toEqual([0, '']);
     const deaths = ['threads killed', 'workers killed', 'not-applied outcomes', 'unknown outcomes'];
-    for (const what of ['checked calls', 'forks', 'saves', 'expired', 'evicted', 'refused', ...deaths]) {
+    const writes = ['borrowed writes', 'sent writes'];
+    for (const what of ['checked calls', 'forks', 'saves', 'expired', 'evicted', 'refused', ...deaths, ...writes]) {
       expect(stdout.trim().split('\n').at(-1)).toMatch(new RegExp(` [1-9]\\d* ${what}`));
     }
   });
