@@ -147,7 +147,7 @@ export class Link {
   exchange(): number {
     this.publish();
     const { replies, frame, reader } = this;
-    if (!replies.poll() && !this.holdsReply) return 0;
+    if (!replies.poll() && !this.holdsReply && !replies.owesRoom) return 0;
     let settled = 0;
     for (; this.holdsReply || replies.take(frame); settled++) {
       this.holdsReply = true;

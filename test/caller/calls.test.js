@@ -1,6 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Connection } from '../../src/caller/connection.ts';
+import { asText } from '../../src/caller/decode.ts';
+import { commandNamed } from '../../src/commands/table.ts';
+import { RingReader } from '../../src/transport/ring.ts';
+import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 
 const TOO_LARGE = 'ERR a request or reply cannot exceed 1 GiB';
@@ -15,6 +20,30 @@ test.each([
   const options = { encoding: 'utf8', timeout: 50_000, stdio: ['ignore', 'pipe', 'ignore'] };
   const { stdout } = spawnSync(process.execPath, [...flags, program], options);
   expect(stdout.trim()).toBe(JSON.stringify({ faults: [], overflowed: true }));
+});
+
+test('an overflow just before the room of a full reply ring is given back does not stall the shard', async () => {
+  const store = await openStore({ shards: 1 });
+  const large = 'x'.repeat(200_000);
+  await store.mset('large', large, 'small', 'value');
+  const connection = new Connection(store.handle());
+  const get = (how, key) => {
+    const [command, { request }] = [commandNamed('get'), connection];
+    request.begin(command.id);
+    request.addBytes(Buffer.from(key), 0, key.length);
+    return connection[how](command, request, connection.route(command, request), asText);
+  };
+  // It runs seldom, so it may have to be compiled, which takes far more stack than the calls before it.
+  const release = vi.spyOn(RingReader.prototype, 'release').mockImplementationOnce(() => {
+    throw new RangeError('Maximum call stack size exceeded');
+  });
+  onTestFinished(() => release.mockRestore());
+
+  expect(() => get('askSync', 'large')).toThrow(RangeError);
+  let reply;
+  get('ask', 'small').then((value) => (reply = value), String);
+  await eventually(() => expect(reply).toBe('value'));
+  connection.dispose();
 });
 
 describe('a loop of awaited calls lets timers fire', () => {
