@@ -6,6 +6,7 @@ import { ShardWriter } from '../shard/writer.js';
 import type { Control, StoreBuffers } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import { ABANDONED, type ShardLock, slotHolder } from '../transport/lock.js';
+import { Lookout } from './lookout.js';
 
 /** A larger request is the worker's. */
 const MAX_REQUEST_BYTES = 32 * 1024;
@@ -19,6 +20,8 @@ export class Borrower {
   private readonly holder: number;
   /** Made at the first write, and again after one that left it in an unknown state. */
   private writer: ShardWriter | undefined = undefined;
+
+  readonly lookout = new Lookout(() => this.giveUpLock());
 
   constructor(
     private readonly control: Control,
@@ -35,6 +38,7 @@ export class Borrower {
   /** Leaves the reply in `reply`. False if the request has had no effect, and must be sent instead. It never waits. */
   write(request: Request, reply: Reply): boolean {
     if (request.end > MAX_REQUEST_BYTES) return false;
+    this.lookout.post();
     const { lock, holder } = this;
     this.writer ??= new ShardWriter(this.control, this.buffers, this.shard, this.now);
     const writer = this.writer;
@@ -71,5 +75,10 @@ export class Borrower {
     engine.finish();
     memory.counters[BORROWED_WRITES]++;
     return true;
+  }
+
+  /** Call outside any write. If this thread still has the lock, its write was cut short, and the worker must undo it. */
+  giveUpLock(): void {
+    if (this.lock.abandon(this.holder)) this.writer = undefined;
   }
 }

@@ -84,7 +84,7 @@ export class Connection {
     );
     this.permit = new Permit(this.control, this.slot, handle, this.clock.now);
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
-    this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links);
+    this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links, this.borrowers);
     this.crowd = new Crowd(this.pump);
     this.snapshots = new Snapshots(this, this.slot.token, () => this.pump.checkHeartbeat());
     this.control.occupy(this.slot.index);
@@ -230,6 +230,7 @@ export class Connection {
   dispose(): void {
     this.disposed = true;
     this.pump.stop();
+    for (const { lookout } of this.borrowers) lookout.stop();
     this.slot.release();
   }
 

@@ -3,6 +3,7 @@ import { clearInterval, setImmediate, setInterval } from 'node:timers';
 import { CLOSED, type Control } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
 import { Patience } from '../transport/patience.js';
+import type { Borrower } from './borrower.js';
 import type { Link } from './link.js';
 import { turns } from './turns.js';
 
@@ -36,6 +37,7 @@ export class Pump {
     private readonly control: Control,
     private readonly bell: Doorbell,
     private readonly links: readonly Link[],
+    private readonly borrowers: readonly Borrower[],
   ) {}
 
   get isIdle(): boolean {
@@ -180,6 +182,8 @@ export class Pump {
 
   /** Call after a wait of a second. Closes the store once its supervisor has been silent for too long. */
   checkHeartbeat(): void {
+    // A blocked thread's lookouts never get to look, and it may be waiting for itself.
+    for (const borrower of this.borrowers) borrower.giveUpLock();
     // Waits that ran side by side, as those of several saves do, count as one.
     if (performance.now() - this.checkedMs < WATCH_MS / 2) return;
     this.checkedMs = performance.now();

@@ -86,11 +86,12 @@ export class ShardLock {
     Atomics.notify(words, index);
   }
 
-  /** Marks the lock as abandoned if this holder, which must write no more, has it. */
-  abandon(holder: number): void {
+  /** Marks the lock as abandoned if this holder, which must write no more, has it. True if so. */
+  abandon(holder: number): boolean {
     const { words, index } = this;
-    if ((Atomics.load(words, index) & ~WANTED) !== holder) return;
+    if ((Atomics.load(words, index) & ~WANTED) !== holder) return false;
     Atomics.store(words, index, ABANDONED);
     Atomics.notify(words, index);
+    return true;
   }
 }

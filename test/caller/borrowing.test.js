@@ -1,6 +1,10 @@
 import { execFile } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { runInNewContext } from 'node:vm';
 import { describe, expect, test } from 'vitest';
+import { Connection } from '../../src/caller/connection.ts';
+import { commandNamed } from '../../src/commands/table.ts';
 import { Control } from '../../src/transport/control.ts';
 import { slotHolder } from '../../src/transport/lock.ts';
 import { createGate, startThread } from '../shard/rig.js';
@@ -158,6 +162,48 @@ describe('a borrower that dies', () => {
     }
     expect(store.stats().shardsEmptied).toBe(0);
     expect(writes(store).borrowed).toBeGreaterThan(100);
+  });
+});
+
+describe('a borrower that node:vm stops in the middle of a write', () => {
+  /** Returns with the lock still this thread's. */
+  function stopInsideWrite(store) {
+    const { words, index } = new Control(store.handle().buffers).lock(0);
+    const loop = `for (let n = 0; ; n++) store.sync.mset('${PAIR[0]}', n, '${PAIR[1]}', 'x'.repeat(n % 900) + n)`;
+    do expect(() => runInNewContext(loop, { store }, { timeout: 20 })).toThrow('timed out');
+    while (words[index] >> 1 !== slotHolder(0) >> 1);
+  }
+  const expectWhole = ([a, b]) => expect(b).toBe('x'.repeat(a % 900) + a);
+
+  test('gives up the lock from its event loop, for other threads', async () => {
+    const store = await openStore({ shards: 1 });
+    stopInsideWrite(store);
+    await startThread(store, 'count', { key: 'sync' }).message();
+    expectWhole(await store.mget(...PAIR));
+  });
+
+  test('gives up the lock while it blocks, and borrows again', async () => {
+    const store = await openStore({ shards: 1 });
+    stopInsideWrite(store);
+    expect(store.sync.incr('n')).toBe(1);
+    expectWhole(store.sync.mget(...PAIR));
+    await borrow(store, () => store.incr('n'));
+  });
+
+  test("does not take the lock of its slot's next thread for its own", async () => {
+    const store = await openStore({ shards: 1 });
+    const connection = new Connection(store.handle());
+    const { request } = connection;
+    request.begin(commandNamed('incr').id);
+    request.addBytes(Buffer.from('n'), 0, 1);
+    connection.runSync(commandNamed('incr'), request, () => {});
+    connection.dispose();
+    const lock = connection.control.lock(0);
+    await eventually(() => expect(lock.tryTake(slotHolder(1))).toBe(true));
+    await sleep(1200);
+    const holder = lock.words[lock.index] & ~1;
+    if (holder === slotHolder(1)) lock.release(holder);
+    expect(holder).toBe(slotHolder(1));
   });
 });
 
