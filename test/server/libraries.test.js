@@ -19,7 +19,8 @@ async function openNodeRedis(url, options) {
   const client = await createClient({ url, ...options })
     .on('error', () => {})
     .connect();
-  onTestFinished(() => client.destroy());
+  // A library may have commands under way that it does not await, and `destroy` would reject them.
+  onTestFinished(() => client.close());
   return client;
 }
 

@@ -29,13 +29,13 @@ export default [
   {
     name: 'fork-flag-read-before-keys-are-locked',
     file: 'src/commands/engine.ts',
-    find: 'this.host.keysLocked?.();',
+    find: 'this.hooks.keysLocked?.();',
     replace: '',
     also: [
       {
         file: 'src/commands/engine.ts',
         find: 'this.lockKeys(request);',
-        replace: 'this.host.keysLocked?.(); this.lockKeys(request);',
+        replace: 'this.hooks.keysLocked?.(); this.lockKeys(request);',
       },
     ],
     checks: [`${CUT}: does not revive`],
