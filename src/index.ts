@@ -13,6 +13,7 @@ export type { SaveResult } from './snapshot/service.js';
 export type { ShardStats, Stats } from './stats/stats.js';
 export type { BatchResults } from './store/batch.js';
 export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from './store/client.js';
+export type { HscanStreamOptions, ScanStream, ScanStreamOptions } from './store/extras.js';
 export type { FrozenStore } from './store/frozen.js';
 export type { StoreOptions } from './store/options.js';
 export type { Batch, Commands, Key, RawReply, ReadCommands, SyncBatch, Value } from './store/signatures.js';

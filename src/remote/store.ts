@@ -13,6 +13,8 @@ import {
   runPipeline,
   transactionError,
 } from '../store/batch.js';
+import { alsoTo, type Callback } from '../store/callbacks.js';
+import { installExtras } from '../store/extras.js';
 import { type Dispatcher, installMethods, type Method } from '../store/methods.js';
 import type { Commands, Key } from '../store/signatures.js';
 import { type Call, callOf } from './call.js';
@@ -73,9 +75,9 @@ export class RemoteStore implements Dispatcher {
     return this.#fetcher.fetch(this as unknown as Commands, key, loader, options);
   }
 
-  close(): Promise<void> {
+  close(callback?: Callback<void>): Promise<void> {
     this.#closing ??= this.#shutDown();
-    return this.#closing;
+    return alsoTo(callback, this.#closing);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -130,3 +132,4 @@ export class RemoteStore implements Dispatcher {
 }
 // An embedded store's `save` takes a path. SAVE is reached through `call`, here as there.
 installMethods(RemoteStore.prototype, ({ word }) => word !== 'save');
+installExtras(RemoteStore.prototype);

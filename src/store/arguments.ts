@@ -22,6 +22,8 @@ function toWord(value: unknown, method: Method): Word {
   if (typeof value === 'string') return value;
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
   if (types.isUint8Array(value)) return value;
+  if (typeof value === 'function')
+    throw new TypeError(`${method.word ?? 'call'} takes no callback: use what it returns`);
   const what =
     value === null || value === undefined ? String(value) : `${typeof value === 'object' ? 'an' : 'a'} ${typeof value}`;
   throw new TypeError(`${method.word ?? 'call'} takes strings, numbers and Buffers, but was given ${what}`);

@@ -6,6 +6,7 @@ import { CROSS_SLOT } from '../commands/errors.js';
 import { ERROR, type ReplyReader } from '../commands/reply.js';
 import { Refusal } from '../memory/refusal.js';
 import { copyArguments, encode } from './arguments.js';
+import { alsoTo, type Callback } from './callbacks.js';
 import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
 
 /** As in ioredis: for each command, an error or a result. */
@@ -40,10 +41,10 @@ export class CommandBatch<Results> implements Dispatcher {
     return this;
   }
 
-  exec(): Results {
+  exec(callback?: Callback<Awaited<Results>>): Results {
     const calls = this.calls;
     this.calls = [];
-    return this.run(calls);
+    return alsoTo(callback, this.run(calls));
   }
 }
 installMethods(CommandBatch.prototype);

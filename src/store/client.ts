@@ -18,6 +18,8 @@ import {
   type QueuedCall,
   runPipeline,
 } from './batch.js';
+import { alsoTo, type Callback } from './callbacks.js';
+import { type Extras, installExtras } from './extras.js';
 import type { FrozenStore } from './frozen.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
@@ -28,7 +30,7 @@ import { fork, load, save } from './snapshots.js';
 export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
 
 /** What every kind of store has, in this process or not. */
-export interface AsyncStore extends Commands, Batching<Batch>, AsyncDisposable {
+export interface AsyncStore extends Commands, Batching<Batch>, Extras, AsyncDisposable {
   /** The key's value, from the cache or else from one call of `loader` among all who share the store. */
   fetch<T, K extends Key = string>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T>;
   /** Waits for the calls that were made, and refuses later ones. */
@@ -167,10 +169,10 @@ export class Client implements Dispatcher {
     return this.#attachment.stats();
   }
 
-  close(): Promise<void> {
+  close(callback?: Callback<void>): Promise<void> {
     requireStack();
     this.#closing ??= this.shutDown(this.#attachment);
-    return this.#closing;
+    return alsoTo(callback, this.#closing);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -183,6 +185,7 @@ export class Client implements Dispatcher {
 }
 // `save` takes a path here. SAVE is reached through `call`.
 installMethods(Client.prototype, ({ word }) => word !== 'save');
+installExtras(Client.prototype);
 
 /** Uses a store from another thread. Closing what comes back detaches this thread and leaves the store open. */
 export function attach(handle: StoreHandle): AttachedStore {

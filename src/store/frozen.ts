@@ -14,6 +14,7 @@ import { Refusal } from '../memory/refusal.js';
 import type { Cut } from '../shard/fork-flag.js';
 import { frozenKeyspace } from '../snapshot/frozen.js';
 import { encode } from './arguments.js';
+import { alsoTo, type Callback } from './callbacks.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
 import type { ReadCommands } from './signatures.js';
 
@@ -66,11 +67,11 @@ export class FrozenClient implements Dispatcher {
     }
   }
 
-  release(): Promise<void> {
+  release(callback?: Callback<void>): Promise<void> {
     requireStack();
     this.#released ??= (this.#held as Held).release();
     this.#held = undefined;
-    return this.#released;
+    return alsoTo(callback, this.#released);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Key } from '../input/words.js';
 import type { BatchResults } from './batch.js';
+import type { Callback } from './callbacks.js';
 
 /** A key, field or value. Numbers are stored as their text. */
 export type Value = string | Uint8Array | number | bigint;
@@ -161,7 +162,7 @@ export interface Commands<M extends Mode = 'async'>
 
 export interface Batch extends Commands<'batch'> {
   readonly length: number;
-  exec(): Promise<BatchResults>;
+  exec(callback?: Callback<BatchResults>): Promise<BatchResults>;
 }
 
 export interface SyncBatch extends Commands<'syncBatch'> {

@@ -149,6 +149,13 @@ describe('a reply past the limit', () => {
     ['HGETALL', times(18_000, 'hgetall', '{t}hash')],
     ['HSCAN', times(18_000, 'hscan', '{t}hash', 0)],
     ['HRANDFIELD', [['hrandfield', '{t}hash', -40_000, 'WITHVALUES']]],
+    ['GETRANGE', times(18_000, 'getrange', '{t}string', 0, -1)],
+    ['DUMP', times(18_000, 'dump', '{t}hash')],
+    ['a string that it padded', [['setrange', '{t}new', 2 ** 16, 'x'], ...times(18_000, 'get', '{t}new')]],
+    ['a bitmap that it made', [['setbit', '{t}new', 2 ** 19, 1], ...times(18_000, 'get', '{t}new')]],
+    ['a string that it appended to', [['append', '{t}new', value], ...times(18_000, 'get', '{t}new')]],
+    ['a string that it copied', [['copy', '{t}string', '{t}new'], ...times(18_000, 'get', '{t}new')]],
+    ['a hash that it renamed', [['rename', '{t}hash', '{t}new'], ...times(18_000, 'hget', '{t}new', 'large')]],
     ['a string that it wrote', [['mset', '{t}new', value], ...times(18_000, 'getex', '{t}new')]],
     [
       'a field that it wrote',
@@ -165,6 +172,13 @@ describe('a reply past the limit', () => {
     expect(() => store.sync.multi(batch).exec()).toThrow(TOO_LARGE);
     expect((await store.keys('*')).sort()).toEqual(['{t}hash', '{t}string']);
     expect(store.stats().workerRestarts).toBe(0);
+  });
+
+  test('refuses a transaction that reads what it restored', async () => {
+    const store = await open();
+    const batch = [['restore', '{t}new', 0, await store.dumpBuffer('{t}hash')], ...times(18_000, 'hvals', '{t}new')];
+    await expect(store.multi(batch).exec()).rejects.toThrow(TOO_LARGE);
+    expect(await store.exists('{t}new')).toBe(0);
   });
 
   test('refuses HGETEX before it sets any deadline', async () => {

@@ -130,6 +130,10 @@ describe.each([
       ['setex', 100, value],
       ['psetex', 100_000, value],
       ['mset', value],
+      ['msetnx', value],
+      ['getset', value],
+      ['append', value],
+      ['setrange', 0, value],
       ['hset', 'f', value],
       ['hmset', 'f', value],
       ['hsetnx', 'f', value],
@@ -146,6 +150,25 @@ describe.each([
       'ERR a value cannot exceed 256 MiB',
     );
     expect((await refusal('hset', 'hash', 'a', 1, 'count', Buffer.alloc(20 * MIB))).code).toBe('OOM');
+  });
+
+  test('a write to part of a string is refused past the same limits', async () => {
+    for (const key of ['text', 'new']) {
+      expect((await refusal('setrange', key, 256 * MIB, 'x')).message).toBe('ERR a value cannot exceed 256 MiB');
+      expect((await refusal('setbit', key, 2 ** 31, 1)).message).toBe('ERR a value cannot exceed 256 MiB');
+      expect((await refusal('setrange', key, 256 * MIB - 1, 'x')).code).toBe('OOM');
+      expect((await refusal('setbit', key, 2 ** 31 - 1, 1)).code).toBe('OOM');
+      expect((await refusal('append', key, Buffer.alloc(20 * MIB))).code).toBe('OOM');
+    }
+    expect((await refusal('msetnx', '{t}a', 1, '{t}b', Buffer.alloc(20 * MIB))).code).toBe('OOM');
+  });
+
+  test('LCS compares strings whose lengths multiply to 2^24, and no more', async () => {
+    await store.mset('{t}a', 'ab'.repeat(2048), '{t}b', 'b'.repeat(4096));
+    expect(await client().lcs('{t}a', '{t}b', 'LEN')).toBe(2048);
+    await store.append('{t}b', 'b');
+    expect((await refusal('lcs', '{t}a', '{t}b')).message).toMatch(/multiply to more than 2\^24/);
+    await store.del('{t}a', '{t}b');
   });
 
   test('a reply that could never fit is refused before it is built', async () => {

@@ -143,3 +143,24 @@ test('writes do not each walk the keys with a TTL for a larger table that cannot
   });
   expect(reads / 500).toBeLessThan(4000);
 });
+
+test.each([
+  ['APPEND', (key) => ['APPEND', key, VALUE]],
+  ['SETRANGE', (key, i) => ['SETRANGE', key, i * VALUE.length, VALUE]],
+  ['SETBIT', (key, i) => ['SETBIT', key, (i + 1) * VALUE.length * 8 - 1, 1]],
+])("%s at the ends of strings that are in each other's way writes and logs a few times what it adds", (_, grow) => {
+  open();
+  const { log } = shard.keyspace.arena;
+  const range = log.range;
+  let written = 0;
+  // Every range that is written passes here, and the log keeps no more than that.
+  log.range = (address, length) => {
+    written += length;
+    range.call(log, address, length);
+  };
+  for (let i = 0; i < 5000; i++) for (const key of 'abc') shard.call(...grow(key, i));
+  const added = 3 * 5000 * VALUE.length;
+  expect(shard.call('STRLEN', 'b')).toBe(added / 3);
+  expect(written).toBeGreaterThan(added * 0.9);
+  expect(written).toBeLessThan(added * 7);
+});

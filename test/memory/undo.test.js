@@ -5,6 +5,7 @@ import { ShardMemory } from '../../src/keyspace/shard-memory.js';
 import { FrozenView } from '../../src/memory/frozen-view.js';
 import { TOO_LONG } from '../../src/memory/undo.js';
 import { LiveView } from '../../src/memory/versions.js';
+import { PAYLOADS } from '../differential/payloads.js';
 import { openEngine } from '../support/engine.js';
 
 const MUTATORS = ['setWord', 'addToWord', 'setByte', 'copyIn', 'copyPaddedIn', 'move', 'zero'];
@@ -67,6 +68,14 @@ const CHANGES = [
   ['a listpack that becomes a table', (s) => s.call('HSET', 'h', ...fields(5)), ['HSET', 'h', 'g', text('b', 99)]],
   ['deadlines for fields', (s) => s.call('HSET', 'h', ...fields(4, 70)), ['HEXPIRE', 'h', 9, 'FIELDS', 2, 'f0', 'f3']],
   ['a string in the place of a table', (s) => s.call('HSET', 'h', ...fields(9, 70)), ['SET', 'h', 'flat']],
+  ['an append in place', (s) => fill(s, 3), ['APPEND', 'key:2', text('b', 90)]],
+  ['an append that moves', (s) => fill(s, 3), ['APPEND', 'key:0', text('b', 90)]],
+  ['a range past the end', (s) => fill(s, 3), ['SETRANGE', 'key:0', 95, text('b', 90)]],
+  ['a bit far past the end', (s) => fill(s, 3), ['SETBIT', 'key:1', 4000, 1]],
+  ['a rename over another key', (s) => fill(s, 4), ['RENAME', 'key:0', 'key:3']],
+  ['a rename of a table', (s) => s.call('HSETEX', 'h', 'EX', 9, 'FIELDS', 3, ...fields(3, 70)), ['RENAME', 'h', 'g']],
+  ['a copy over another key', (s) => [fill(s, 2), s.call('HSET', 'h', 'f', 1)], ['COPY', 'h', 'key:0', 'REPLACE']],
+  ['a restore over another key', (s) => fill(s, 2), ['RESTORE', 'key:0', 5000, PAYLOADS.at(-1), 'REPLACE']],
   ['a flush', (s) => fill(s, 40), ['FLUSHALL']],
   ['a write that evicts', (s) => fill(s, 120, 250), ['SET', 'new', text('b', 900)], { evicts: true }],
   ['a write that compacts', scatter, ['SET', 'new', text('b', 1200)], { eviction: 'noeviction' }],
