@@ -54,7 +54,7 @@ async function record(parts: Part[], call: (target: typeof store | typeof store.
   }
 }
 
-function command(parts: Part[], [name, ...args]: readonly (string | number)[]): Promise<void> {
+function command(parts: Part[], [name, ...args]: readonly (string | number | Buffer)[]): Promise<void> {
   return record(parts, (target) => target.call(String(name), ...args));
 }
 

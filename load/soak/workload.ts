@@ -8,7 +8,13 @@ const FIELDS = ['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h'];
 const OVER_TWO_PAGES = 10_000;
 const OVER_A_RING = 100_000;
 
-type Words = (string | number)[];
+/** What DUMP gives for a hash of two fields, one of them too long for a listpack. */
+const DUMPED = Buffer.from(
+  '04020162404678787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878787878016101310900134813e1778578ac',
+  'hex',
+);
+
+type Words = (string | number | Buffer)[];
 
 /** Draws commands. Every text that it writes is unique, so a read names the write that it saw. */
 export class Workload {
@@ -47,6 +53,7 @@ export class Workload {
     const key = dice.oneIn(2) ? text() : hash;
     const fields = ['FIELDS', 2, field(), field()];
     const seconds = Math.ceil(Date.now() / 1000);
+    if (dice.oneIn(6)) return this.pairNoise();
     return dice.pick<() => Words>([
       () => ['mset', ...some(1 + dice.below(30), () => [text(), this.value()])],
       () => ['hset', hash, ...some(1 + dice.below(30), () => [field(), this.value()])],
@@ -96,6 +103,27 @@ export class Workload {
         ]),
       ],
     ])();
+  }
+
+  /** A command on two keys of one shard, or on part of a string. These keys are kept small enough to be copied. */
+  private pairNoise(): Words {
+    const { dice } = this;
+    const tag = dice.below(8);
+    const [one, other] = [0, 0].map(() => `{${tag}}pair:${dice.below(4)}`);
+    return dice.pick<Words>([
+      [dice.pick(['rename', 'renamenx', 'touch']), one, other],
+      ['copy', one, other, 'REPLACE'],
+      ['msetnx', one, this.value(), other, this.value()],
+      [dice.pick(['append', 'getset']), one, this.value()],
+      ['setrange', one, dice.below(3000), this.value()],
+      ['setbit', one, dice.below(9000), dice.below(2)],
+      ['incrbyfloat', one, '0.1'],
+      ['restore', one, dice.pick([0, 50]), DUMPED, 'REPLACE'],
+      [dice.pick(['getrange', 'substr']), one, 2, -2],
+      [dice.pick(['getbit', 'bitpos']), one, 1],
+      [dice.pick(['bitcount', 'dump']), one],
+      dice.pick([['ping'], ['time'], ['lcs', `{${tag}}none`, one, 'LEN']]),
+    ]);
   }
 
   private deadline(): number {

@@ -2,10 +2,12 @@ import { execFile } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { runInNewContext } from 'node:vm';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Connection } from '../../src/caller/connection.ts';
+import { Engine } from '../../src/commands/engine.ts';
 import { commandNamed } from '../../src/commands/table.ts';
-import { Control } from '../../src/transport/control.ts';
+import { ShardWriter } from '../../src/shard/writer.ts';
+import { Control, FORK_EPOCH, SOLE_CALLER } from '../../src/transport/control.ts';
 import { slotHolder } from '../../src/transport/lock.ts';
 import { createGate, startThread } from '../shard/rig.js';
 import { Trap } from '../shard/trap.js';
@@ -29,6 +31,14 @@ async function holdLock(store, shard = 0) {
   const lock = new Control(store.handle().buffers).lock(shard);
   await eventually(() => expect(lock.tryTake(slotHolder(200))).toBe(true));
   return () => lock.release(slotHolder(200));
+}
+
+/** INCR of `n` on a connection from the source, which a test can spy on or end. */
+function incrementThrough(connection) {
+  const [command, { request }] = [commandNamed('incr'), connection];
+  request.begin(command.id);
+  request.addBytes(Buffer.from('n'), 0, 1);
+  connection.runSync(command, request, () => {});
 }
 
 describe('a write', () => {
@@ -106,6 +116,51 @@ describe('a write', () => {
     await borrow(store, () => store.set('k', 'new'));
     expect(await frozen.get('k')).toBe('old');
     await frozen.release();
+  });
+
+  test('that is sent respects a fork that a borrower entered', async () => {
+    const store = await openStore({ shards: 1 });
+    const { buffers } = store.handle();
+    const large = (letter) => letter.repeat(100_000);
+    await store.set('k', large('a'));
+    const release = await holdLock(store);
+    const forked = store.fork();
+    const control = new Control(buffers);
+    await eventually(() => expect(control.words[FORK_EPOCH] & 1).toBe(1));
+    new ShardWriter(control, buffers, 0, Date.now).fork.follow();
+    release();
+    const frozen = await forked;
+    await store.set('k', large('b'));
+    expect((await frozen.get('k')) === large('a')).toBe(true);
+    await frozen.release();
+  });
+
+  test('waits while the store serves only another thread', async () => {
+    const store = await openStore({ shards: 1 });
+    await borrow(store, () => store.set('k', 'old'));
+    const control = new Control(store.handle().buffers);
+    Atomics.store(control.words, SOLE_CALLER, control.newToken());
+    const before = writes(store);
+    const written = store.set('k', 'new');
+    expect(writes(store).borrowed).toBe(before.borrowed);
+    Atomics.store(control.words, SOLE_CALLER, 0);
+    expect(await written).toBe('OK');
+  });
+
+  test('that overflows its stack before the commit is undone by the worker', async () => {
+    const store = await openStore({ shards: 1 });
+    const connection = new Connection(store.handle());
+    const increment = () => incrementThrough(connection);
+    await borrow(store, increment);
+    const overflow = () => {
+      throw new RangeError('Maximum call stack size exceeded');
+    };
+    const finish = vi.spyOn(Engine.prototype, 'finish').mockImplementation(overflow);
+    onTestFinished(() => finish.mockRestore());
+    await eventually(() => expect(increment).toThrow(RangeError));
+    finish.mockRestore();
+    expect(store.stats().sentWrites + store.stats().borrowedWrites).toBe(Number(await store.get('n')));
+    connection.dispose();
   });
 
   test('is sent until the supervisor holds the lifeline, which a blocked main thread delays', async () => {
@@ -193,10 +248,7 @@ describe('a borrower that node:vm stops in the middle of a write', () => {
   test("does not take the lock of its slot's next thread for its own", async () => {
     const store = await openStore({ shards: 1 });
     const connection = new Connection(store.handle());
-    const { request } = connection;
-    request.begin(commandNamed('incr').id);
-    request.addBytes(Buffer.from('n'), 0, 1);
-    connection.runSync(commandNamed('incr'), request, () => {});
+    incrementThrough(connection);
     connection.dispose();
     const lock = connection.control.lock(0);
     await eventually(() => expect(lock.tryTake(slotHolder(1))).toBe(true));

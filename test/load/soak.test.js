@@ -72,12 +72,15 @@ test('the workload has every command, and the store accepts each', async () => {
       'config|resetstat',
     ],
   ]);
-  for (let i = 0; i < 4000; i++) {
+  for (let i = 0; i < 8000; i++) {
     const key = CHECKED_KEYS[i % CHECKED_KEYS.length];
     const [name, ...args] = i % 2 ? workload.noise() : workload.step(key).toSpliced(1, 0, key);
     await store.call(name, ...args).then(
       () => names.add(name).add(`${name}|${args[0]}`),
-      ({ message }) => expect(message).toMatch(/^WRONGTYPE|not an integer/),
+      ({ message }) =>
+        expect(message).toMatch(
+          /^WRONGTYPE|not an integer|not a valid float|no such key|objects are the same|must contain string/,
+        ),
     );
   }
   expect(COMMANDS.filter(({ name, internal }) => !internal && !names.has(name)).map(({ name }) => name)).toEqual([]);

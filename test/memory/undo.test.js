@@ -1,4 +1,7 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Dice } from '../../load/soak/dice.ts';
+import { Workload } from '../../load/soak/workload.ts';
+import { asText } from '../../src/caller/decode.js';
 import { Engine } from '../../src/commands/engine.js';
 import { KeyspaceReader } from '../../src/keyspace/reader.js';
 import { ShardMemory } from '../../src/keyspace/shard-memory.js';
@@ -26,7 +29,7 @@ function contents(shard, reader = new KeyspaceReader(shard.keyspace.view, shard.
   return new Map(entries);
 }
 
-/** Stops the writer for good just after its `count`th arena write, of which a range is only half done. */
+/** Stops the writer for good just after its `count`th arena write, of which a range is only half done. Gives the cure. */
 function dieAt({ arena }, count) {
   let left = count;
   for (const name of MUTATORS) {
@@ -39,6 +42,7 @@ function dieAt({ arena }, count) {
       throw DEATH;
     };
   }
+  return () => MUTATORS.map((name) => delete arena[name]);
 }
 
 function fill(shard, count, size = 100) {
@@ -123,6 +127,56 @@ describe.each([
       expect(contents(shard, new KeyspaceReader(frozen, shard.memory, shard.now))).toEqual(before);
     }
   });
+});
+
+test.each([
+  [1, 'noeviction'],
+  [2, 's3-fifo'],
+  [3, 'volatile-ttl'],
+])('random commands are undone whole after a death or at the end of a budget (seed %i, %s)', (seed, eviction) => {
+  const shard = openEngine({ maxBytes: 2 ** 15, hashMaxListpackEntries: 4, eviction, seed, decode: asText });
+  const clock = vi.spyOn(Date, 'now').mockImplementation(shard.now);
+  onTestFinished(() => clock.mockRestore());
+  const dice = new Dice(seed);
+  const workload = new Workload(dice, 'w');
+  const cutShort = { [DEATH]: 0, [TOO_LONG]: 0 };
+  for (let turn = 0; turn < 1500; turn++) {
+    const key = `checked:${dice.below(24)}`;
+    const words = dice.oneIn(2) ? workload.noise() : workload.step(key).toSpliced(1, 0, key);
+    shard.clock.ms += dice.below(3);
+    const [before, { evictedKeys }] = [contents(shard), shard.stats()];
+    const cure = dieAt(shard.keyspace, dice.oneIn(2) ? 1 + dice.below(2 ** dice.below(10)) : Infinity);
+    shard.keyspace.arena.log.budget(dice.oneIn(3) ? dice.below(2 ** (6 + dice.below(7))) : Infinity);
+    try {
+      if (dice.oneIn(5)) shard.engine.step();
+      else shard.call(...words);
+    } catch (thrown) {
+      if (thrown.code !== undefined) continue;
+      if (!(thrown in cutShort)) throw thrown;
+      cutShort[thrown]++;
+      if (thrown === DEATH) new Engine(new ShardMemory(shard.memory.buffers), shard.now).recover();
+      // After a death this finds nothing to undo, and only clears what the dead thread had in its own memory.
+      shard.engine.abort();
+      shard.validate();
+      const after = contents(shard);
+      expect(after).toEqual(new Map([...before].filter(([name]) => after.has(name))));
+      expect(before.size - after.size).toBeLessThanOrEqual(shard.stats().evictedKeys - evictedKeys);
+    } finally {
+      cure();
+    }
+  }
+  expect(shard.stats().shardsEmptied).toBe(0);
+  expect(Math.min(cutShort[DEATH], cutShort[TOO_LONG])).toBeGreaterThan(20);
+});
+
+test('no reader is let in while a change can still be rolled back', () => {
+  const shard = openEngine();
+  const { arena, versions } = shard.keyspace;
+  const unlock = versions.unlockAll.bind(versions);
+  const wasFinal = [];
+  versions.unlockAll = () => [wasFinal.push(arena.log.isEmpty), unlock()];
+  shard.call('SET', 'k', 'v');
+  expect(wasFinal).toEqual([true]);
 });
 
 test('a shard that is damaged even after the rollback is emptied, and that is counted', () => {
