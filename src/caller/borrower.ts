@@ -9,17 +9,17 @@ import { ABANDONED, type ShardLock, slotHolder } from '../transport/lock.js';
 import { Lookout } from './lookout.js';
 
 /** A larger request is the worker's. */
-const MAX_REQUEST_BYTES = 32 * 1024;
+export const MAX_REQUEST_BYTES = 32 * 1024;
 /** So is one that writes this much more than its own size, evictions included: about a tenth of a millisecond. */
 const BUDGET_BYTES = 64 * 1024;
 
 /** Runs short writes on the calling thread, while the shard's worker is not using the shard. */
 export class Borrower {
-  private readonly lock: ShardLock;
-  private readonly bell: Doorbell;
-  private readonly holder: number;
+  readonly lock: ShardLock;
+  readonly bell: Doorbell;
+  readonly holder: number;
   /** Made at the first write, and again after one that left it in an unknown state. */
-  private writer: ShardWriter | undefined = undefined;
+  writer: ShardWriter | undefined = undefined;
 
   readonly lookout = new Lookout(() => this.giveUpLock());
 
@@ -40,15 +40,13 @@ export class Borrower {
     if (request.end > MAX_REQUEST_BYTES) return false;
     this.lookout.post();
     const { lock, holder } = this;
-    this.writer ??= new ShardWriter(this.control, this.buffers, this.shard, this.now);
-    const writer = this.writer;
+    const writer = this.prepare();
     if (!lock.tryTake(holder)) return false;
     let done: boolean;
     let wakes: boolean;
     try {
       done = this.control.admitsBorrowers && this.run(writer, request, reply);
-      wakes = lock.noteWork(writer.workDueMs());
-      lock.release(holder);
+      wakes = this.giveBack();
     } catch (error) {
       // The stack is full, so no function of ours can be called. The worker will finish or undo the write.
       this.writer = undefined;
@@ -59,10 +57,28 @@ export class Borrower {
     return done;
   }
 
-  private run({ engine, memory }: ShardWriter, request: Request, reply: Reply): boolean {
-    const arena = engine.keyspace.arena;
+  /** Call before taking the lock. */
+  prepare(): ShardWriter {
+    this.writer ??= new ShardWriter(this.control, this.buffers, this.shard, this.now);
+    return this.writer;
+  }
+
+  /** Call under the lock, before running a request. */
+  begin(request: Request): void {
+    const arena = this.prepare().engine.keyspace.arena;
     arena.reload();
     arena.log.budget(BUDGET_BYTES + request.end * 2);
+  }
+
+  /** Lets go of the lock. True if the worker's bell must be rung. */
+  giveBack(): boolean {
+    const wakes = this.lock.noteWork(this.prepare().workDueMs());
+    this.lock.release(this.holder);
+    return wakes;
+  }
+
+  private run({ engine, memory }: ShardWriter, request: Request, reply: Reply): boolean {
+    this.begin(request);
     reply.clear();
     try {
       engine.apply(request, reply);

@@ -1,8 +1,9 @@
 import { type Command, SUPERVISOR } from '../commands/command.js';
 import { copyReply, mergeReplies } from '../commands/merge.js';
 import { Reply, ReplyReader } from '../commands/reply.js';
-import { Request } from '../commands/request.js';
+import { KEYLESS, Request } from '../commands/request.js';
 import { Router, SEVERAL_SHARDS } from '../commands/router.js';
+import { isSpan } from '../commands/table.js';
 import type { Region } from '../memory/bytes.js';
 import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
@@ -16,6 +17,9 @@ import { Permit } from './permit.js';
 import { Pump } from './pump.js';
 import { type HandleContents, Slot } from './slot.js';
 import { Snapshots } from './snapshots.js';
+import { SpanBorrower } from './span-borrower.js';
+import { SpanReader } from './span-reader.js';
+import { SpanSender } from './span-sender.js';
 import { requireStack } from './stack.js';
 import type { Transaction } from './transaction.js';
 import { turns, UNKNOWN_WORK } from './turns.js';
@@ -60,6 +64,9 @@ export class Connection {
   private readonly slot: Slot;
   private readonly links: Link[];
   private readonly borrowers: Borrower[];
+  private readonly spanReader: SpanReader;
+  private readonly spanBorrower: SpanBorrower;
+  private readonly spanSender: SpanSender;
   private readonly permit: Permit;
   private readonly pump: Pump;
   private readonly crowd: Crowd;
@@ -78,10 +85,13 @@ export class Connection {
     this.clock = new StoreClock(buffers);
     this.router = new Router(buffers.shards[0].seed, buffers.shards.length);
     this.slot = new Slot(this.control, handle);
-    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard, this.clock.now));
+    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard, this.clock.now, () => this.spanSender.resume(shard.index)));
     this.borrowers = buffers.shards.map(
       ({ index }) => new Borrower(this.control, buffers, index, this.slot.index, this.clock.now),
     );
+    this.spanReader = new SpanReader(this.router, this.links.map(({ direct }) => direct), this.clock.now);
+    this.spanBorrower = new SpanBorrower(this.control, this.router, this.borrowers);
+    this.spanSender = new SpanSender(this.links);
     this.permit = new Permit(this.control, this.slot, handle, this.clock.now);
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links, this.borrowers);
@@ -98,6 +108,7 @@ export class Connection {
 
   /** Runs a routed request, or a transaction, on this thread if it can, and gives its reply. */
   runHere(command: Command | undefined, request: Request, shard: number): ReplyReader | undefined {
+    if (shard === SEVERAL_SHARDS) return this.runSpanHere(command, request);
     if (command !== undefined && command.access === 'read') return this.readDirectly(command, request, shard);
     if (shard < 0 || (command !== undefined && (command.access !== 'write' || command.keys === 'none')))
       return undefined;
@@ -243,12 +254,29 @@ export class Connection {
     reject: Reject,
   ): void {
     try {
-      if (shard === SEVERAL_SHARDS) this.fanOut(command as Command, request, decode, resolve, reject);
+      if (shard === SEVERAL_SHARDS) this.spread(command, request, decode, resolve, reject);
       else if (shard === SUPERVISOR) this.supervise(command as Command, request, decode, resolve, reject);
       else this.links[shard].send(request, command?.keys === 'first', decode, resolve, reject);
     } catch (thrown) {
       reject(userError(thrown));
     }
+  }
+
+  private runSpanHere(command: Command | undefined, request: Request): ReplyReader | undefined {
+    if (command === undefined ? (request.flags & KEYLESS) !== 0 : command.keys === 'none') return undefined;
+    const shards = this.router.shardsOf(request);
+    if (shards.some((shard) => this.links[shard].pending > 0)) return undefined;
+    const done =
+      command?.access === 'read'
+        ? this.spanReader.read(command, request, shards, this.reply)
+        : this.permit.isValid && this.spanBorrower.write(request, shards, this.reply);
+    this.reader.at = 0;
+    return done ? this.reader : undefined;
+  }
+
+  private spread(command: Command | undefined, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
+    if (command !== undefined && !isSpan(command)) this.fanOut(command, request, decode, resolve, reject);
+    else this.spanSender.send(request, this.router.shardsOf(request), decode, resolve, reject);
   }
 
   private supervise(command: Command, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
@@ -287,10 +315,7 @@ export class Connection {
         parts[index] = part;
         if (--missing === 0) finish();
       };
-      const part = split.part(shard);
-      const reader = this.runHere(command, part, shard);
-      if (reader) keep(copyReply(reader));
-      else this.queue(command, part, shard, copyReply, keep, fail);
+      this.queue(command, split.part(shard), shard, copyReply, keep, fail);
     });
   }
 }

@@ -9,14 +9,14 @@ import { Refusal } from '../memory/refusal.js';
 import { LiveView } from '../memory/versions.js';
 
 /** A write holds its stripe for a fraction of a microsecond, so it is worth looking again many times. */
-const LOOKS = 64;
+export const LOOKS = 64;
 /** But a read that was overtaken has done its work in vain, and may be long. */
-const ATTEMPTS = 3;
+export const ATTEMPTS = 3;
 
 /** Runs read commands on the calling thread, against a shard's live memory. */
 export class DirectReader {
   readonly view: LiveView;
-  private readonly keyspace: KeyspaceReader;
+  readonly keyspace: KeyspaceReader;
   private readonly prefetcher: Prefetcher;
 
   /** `lookups` is where this thread counts its hits and misses. */
@@ -47,13 +47,17 @@ export class DirectReader {
         this.explain(thrown, reply);
       }
       if (view.unchanged()) {
-        this.lookups[0] += keyspace.hits;
-        this.lookups[1] += keyspace.misses;
+        this.countLookups();
         return true;
       }
       attempts++;
     }
     return false;
+  }
+
+  countLookups(): void {
+    this.lookups[0] += this.keyspace.hits;
+    this.lookups[1] += this.keyspace.misses;
   }
 
   private includeOtherKeys(command: Command, request: Request): boolean {

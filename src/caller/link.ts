@@ -23,6 +23,9 @@ const ORDER_SLOTS = 4096;
 /** A pending call is a decoder, a resolver and a rejecter, in four slots of one array. */
 const CALL_SLOTS = 4;
 
+const TOO_MUCH = new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
+const ignore = (): void => {};
+
 export type Resolve = (value: never) => void;
 export type Reject = (error: Error) => void;
 
@@ -36,6 +39,8 @@ export class Link {
   readonly direct: DirectReader;
   /** Calls that were sent and have no reply yet. */
   pending = 0;
+  /** How many spans have involved this shard. */
+  marks = 0;
   private readonly channel: Channel;
   private readonly requests: RingWriter;
   private readonly replies: RingReader;
@@ -58,6 +63,8 @@ export class Link {
     slot: number,
     shard: ShardBuffers,
     clock: Clock,
+    /** Called when the rings are empty again after a worker's death. */
+    private readonly onRestart: () => void,
   ) {
     this.channel = control.channel(slot, shard.index);
     this.bell = control.shardBell(shard.index);
@@ -93,10 +100,22 @@ export class Link {
     if (++this.unrung >= GATHERED_REQUESTS) this.publish();
   }
 
+  /** Sends a frame whose reply nobody wants. It is never refused. */
+  notify(request: Request): void {
+    this.send(request, false, ignore, ignore, ignore);
+  }
+
+  requireRoom(bytes: number): void {
+    if (this.requests.backlogBytes + bytes > MAX_QUEUED_BYTES) throw TOO_MUCH;
+  }
+
+  /** Whether the shard has come to the span with this number among its `marks`. */
+  hasReached(mark: number): boolean {
+    return mark <= this.marks - ((this.marks - this.channel.marks) | 0);
+  }
+
   private append(request: Request, oneKey: boolean, decode: Decoder, resolve: Resolve, reject: Reject): void {
-    if (this.requests.backlogBytes + request.end > MAX_QUEUED_BYTES) {
-      throw new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
-    }
+    if (decode !== ignore) this.requireRoom(request.end);
     // A worker died after its last reply to this thread. That is no reason to fail a call made to its successor.
     if (this.pending === 0 && this.channel.seemsBroken && this.isBroken) this.abandon('SHARDDOWN');
     if (this.pending * CALL_SLOTS === this.calls.length) this.growCalls();
@@ -193,6 +212,7 @@ export class Link {
     }
     this.reset();
     this.control.summonShards();
+    if (code === 'SHARDDOWN') this.onRestart();
   }
 
   private reset(): void {
@@ -201,6 +221,8 @@ export class Link {
     this.requests.resume();
     this.replies.resume();
     this.answered = this.channel.started = 0;
+    // None of the spans will run here now, so no other shard need wait for them.
+    this.channel.marks = this.marks | 0;
     this.channel.broken = false;
   }
 

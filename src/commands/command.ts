@@ -27,7 +27,7 @@ interface Traits {
   readonly syntax?: string;
   /** Defaults to 'first'. */
   readonly keys?: KeyPositions;
-  /** For several keys, or for none: then the command goes to every shard. */
+  /** For several keys, or for none: then the command goes to every shard. With `across`, only a Cluster splits it. */
   readonly merge?: Merge;
   /** For a command without keys that goes to one shard. */
   readonly shard?: (args: Request, shardCount: number) => number;

@@ -45,7 +45,7 @@ export class Engine {
     randomSeed?: number,
   ) {
     this.keyspace = new Keyspace(memory, clock, randomSeed);
-    this.sizer = new ReplySizer(this.keyspace);
+    this.sizer = new ReplySizer(() => this.keyspace);
     this.counters = memory.counters;
   }
 
@@ -74,6 +74,17 @@ export class Engine {
     } else {
       this.run(request, reply);
     }
+  }
+
+  /** Call after each command. One that ran on several shards has a `count` of 1 on only one of them. */
+  endCommand(count: number): void {
+    const { keyspace, counters } = this;
+    keyspace.room.forgetPromise();
+    keyspace.watches.endCommand();
+    counters[COMMAND_COUNT] += count;
+    counters[HITS] += keyspace.hits;
+    counters[MISSES] += keyspace.misses;
+    keyspace.hits = keyspace.misses = 0;
   }
 
   /** Does a few microseconds of background work. False if there was none. */
@@ -119,12 +130,7 @@ export class Engine {
   }
 
   private run(request: Request, reply: Reply): void {
-    const { keyspace, counters } = this;
-    runCommand(keyspace, request, reply, this.hooks.host);
-    keyspace.room.forgetPromise();
-    counters[COMMAND_COUNT]++;
-    counters[HITS] += keyspace.hits;
-    counters[MISSES] += keyspace.misses;
-    keyspace.hits = keyspace.misses = 0;
+    runCommand(this.keyspace, request, reply, this.hooks.host);
+    this.endCommand(1);
   }
 }

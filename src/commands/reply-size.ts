@@ -99,12 +99,20 @@ function framing(args: Request): number {
   return COMMAND_BYTES + text + (lists ? args.count * ITEM_BYTES : 0);
 }
 
+/** Counts as no hit and no miss. */
+function lookUp(keyspace: KeyspaceReader, args: Request, index: number): Entry {
+  const key = keyspace.peek(args, index);
+  keyspace.hits = keyspace.misses = 0;
+  return key;
+}
+
 /** Says whether a reply is sure to stay within the limit. It changes no data. */
 export class ReplySizer {
   private readonly member = new Request();
   private readonly contents = new Map<string, Contents>();
 
-  constructor(private readonly keyspace: KeyspaceReader) {}
+  /** `keyspaceOf` takes the index of an argument that is a key. */
+  constructor(private readonly keyspaceOf: (args: Request, index: number) => KeyspaceReader) {}
 
   /** False for a transaction or command that could overflow its reply after it has changed something. */
   allows(request: Request): boolean {
@@ -126,7 +134,6 @@ export class ReplySizer {
     const fits = this.addsUp(request, rough) || this.addsUp(request, (args) => this.closely(args));
     if (this.contents.size > 0) this.contents.clear();
     this.member.clear();
-    this.keyspace.hits = this.keyspace.misses = 0;
     return fits;
   }
 
@@ -146,8 +153,9 @@ export class ReplySizer {
     const { name, keys } = COMMANDS[args.commandId];
     let bytes = 0;
     for (let i = 0; i < (keys === 'all' ? args.count : 1); i++) {
-      const key = this.keyspace.peek(args, i);
-      bytes += growth + (key === NO_ENTRY ? 0 : this.keyspace.bytesOf(key));
+      const keyspace = this.keyspaceOf(args, i);
+      const key = lookUp(keyspace, args, i);
+      bytes += growth + (key === NO_ENTRY ? 0 : keyspace.bytesOf(key));
     }
     return bytes * REPLY_PER_STORED_BYTE * (name === 'hrandfield' ? Math.abs(drawsOf(args)) : args.count);
   }
@@ -166,10 +174,10 @@ export class ReplySizer {
   }
 
   private stringBytes(args: Request): number {
-    const { keyspace } = this;
     let bytes = 0;
     for (let i = 0; i < (COMMANDS[args.commandId].keys === 'all' ? args.count : 1); i++) {
-      const key = keyspace.peek(args, i);
+      const keyspace = this.keyspaceOf(args, i);
+      const key = lookUp(keyspace, args, i);
       const isString = key !== NO_ENTRY && kindOf(keyspace.view, key) === STRING;
       bytes += Math.max(isString ? valueLength(keyspace.view, key) : 0, this.contentsOf(args, i).string);
     }
@@ -177,7 +185,7 @@ export class ReplySizer {
   }
 
   private fieldBytes(args: Request): number {
-    const { hashes } = this.keyspace;
+    const { hashes } = this.keyspaceOf(args, 0);
     const { name, family } = COMMANDS[args.commandId];
     const key = this.hashOf(args);
     const { fields: written, anyField } = this.contentsOf(args, 0);
@@ -205,7 +213,7 @@ export class ReplySizer {
     contents.string = this.stringBytes(args);
     const key = this.hashOf(args);
     if (!contents.measured && key !== NO_ENTRY) {
-      this.keyspace.hashes.forEach(key, (field) => contents.add(field.nameLength, field.valueLength));
+      this.keyspaceOf(args, 0).hashes.forEach(key, (field) => contents.add(field.nameLength, field.valueLength));
     }
     contents.measured = true;
     return contents;
@@ -220,7 +228,7 @@ export class ReplySizer {
   private restored(args: Request): Contents {
     const contents = new Contents();
     try {
-      const { kind, slices } = parcelAt(this.keyspace, args, 2);
+      const { kind, slices } = parcelAt(this.keyspaceOf(args, 0), args, 2);
       if (kind === STRING) contents.string = slices.length(0);
       else for (let i = 0; i < slices.count; i += 2) contents.add(slices.length(i), slices.length(i + 1));
     } catch (thrown) {
@@ -268,8 +276,9 @@ export class ReplySizer {
   }
 
   private hashOf(args: Request): Entry {
-    const key = this.keyspace.peek(args, 0);
-    return key !== NO_ENTRY && kindOf(this.keyspace.view, key) !== STRING ? key : NO_ENTRY;
+    const keyspace = this.keyspaceOf(args, 0);
+    const key = lookUp(keyspace, args, 0);
+    return key !== NO_ENTRY && kindOf(keyspace.view, key) !== STRING ? key : NO_ENTRY;
   }
 
   private contentsOf(args: Request, index: number): Contents {

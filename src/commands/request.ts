@@ -28,6 +28,13 @@ export const SAFE_INTEGERS = 1 << 16;
 
 /** In place of a command: each slice is a whole request, and they run as one transaction. */
 export const TRANSACTION = 0xffff;
+/** In place of a command: see wait.ts. */
+export const WAIT = 0xfffe;
+
+/** The worker cannot just run the frame: it is a span, or a wait for one. */
+export const SPAN = 1 << 17;
+/** A transaction has a command without keys, which may take long. */
+export const KEYLESS = 1 << 19;
 
 export class Request extends Slices implements KeyedSlices {
   /** Empties the request, for the arguments of another command. */
@@ -43,6 +50,10 @@ export class Request extends Slices implements KeyedSlices {
 
   get flags(): number {
     return this.words[COMMAND] & ~0xffff;
+  }
+
+  addFlags(flags: number): void {
+    this.words[COMMAND] |= flags;
   }
 
   get keyHash(): number {

@@ -2,15 +2,15 @@ import type { Seed } from '../dict/siphash.js';
 import { SeededNaming } from '../dict/type.js';
 import { Slices } from '../memory/slices.js';
 import type { Command, Merge } from './command.js';
-import { CROSS_SLOT, wrongArity } from './errors.js';
+import { wrongArity } from './errors.js';
 import { keyIndexes, keyStep } from './key-positions.js';
-import { Request } from './request.js';
-import { checkRequest } from './table.js';
+import { KEYLESS, Request, TRANSACTION } from './request.js';
+import { COMMANDS, checkRequest } from './table.js';
 
 const OPEN_BRACE = 0x7b;
 const CLOSE_BRACE = 0x7d;
 
-/** From `route`: the request concerns several shards, so `split` it. */
+/** From `route`: the request concerns several shards. */
 export const SEVERAL_SHARDS = -1;
 
 /** One request as the parts that each shard gets. */
@@ -29,12 +29,15 @@ export class Router {
   private readonly naming: SeededNaming;
   private readonly tags = new Slices();
   private readonly part = new Request();
+  private readonly member = new Request();
+  private readonly needed: Uint8Array;
 
   constructor(
     seed: Seed,
     readonly shardCount: number,
   ) {
     this.naming = new SeededNaming(seed);
+    this.needed = new Uint8Array(shardCount);
   }
 
   /** Checks and seals a request, and returns its shard or SEVERAL_SHARDS. Throws a Refusal. */
@@ -68,41 +71,68 @@ export class Router {
     return { merge, keyShards, shards: [...new Set(keyShards)].sort((a, b) => a - b), part };
   }
 
-  /**
-   * Adds a request to a transaction, and returns the shard. Every key must have the tag of the transaction's first,
-   * so that what works on one shard also works on many, and on Redis Cluster.
-   */
-  join(transaction: Request, command: Command, request: Request, tags: Slices): number {
-    const shard = this.route(command, request);
-    if (command.keys === 'none') throw CROSS_SLOT;
-    for (const i of keyIndexes(command.keys, request.count)) {
-      if (!this.addTag(request, i, tags)) tags.addSlice(request, i);
-      if (!tags.same(0, tags.count - 1)) throw CROSS_SLOT;
-    }
-    transaction.addBytes(request.bytes, 0, request.end);
-    return shard;
-  }
-
-  private routeUnusual(command: Command, request: Request): number {
+  /** The shard of a sealed command, or SEVERAL_SHARDS. */
+  place(command: Command, request: Request): number {
     if (command.keys === 'none') {
-      request.seal(0);
       if (command.shard) return command.shard(request, this.shardCount);
       return this.shardCount === 1 ? 0 : SEVERAL_SHARDS;
     }
-    if (request.count % keyStep(command.keys) !== 0) throw wrongArity(command.name);
-    request.seal(this.naming.hash(request, 0));
     const shard = this.shardOf(request, 0, request.keyHash);
-    if (this.shardCount === 1) return shard;
+    if (this.shardCount === 1 || command.keys === 'first') return shard;
     for (const i of keyIndexes(command.keys, request.count)) {
-      if (i === 0 || this.shardOfKey(request, i) === shard) continue;
-      if (command.across) throw CROSS_SLOT;
-      return SEVERAL_SHARDS;
+      if (i > 0 && this.shardOfKey(request, i) !== shard) return SEVERAL_SHARDS;
     }
     return shard;
   }
 
-  private shardOfKey(request: Request, index: number): number {
-    return this.shardOf(request, index, this.naming.hash(request, index));
+  /** The shards that a sealed command or transaction needs, in ascending order. One without keys needs them all. */
+  shardsOf(request: Request): number[] {
+    const isKeyless =
+      request.commandId === TRANSACTION ? (request.flags & KEYLESS) !== 0 : COMMANDS[request.commandId].keys === 'none';
+    const needed = this.needed.fill(Number(isKeyless));
+    if (!isKeyless) {
+      this.forEachKey(request, (shard) => {
+        needed[shard] = 1;
+      });
+    }
+    const shards: number[] = [];
+    for (let shard = 0; shard < needed.length; shard++) if (needed[shard] === 1) shards.push(shard);
+    return shards;
+  }
+
+  /** Visits each key of a sealed command or transaction. */
+  forEachKey(request: Request, visit: (shard: number, hash: number) => void): void {
+    if (request.commandId === TRANSACTION) {
+      for (let i = 0; i < request.count; i++) {
+        this.member.load(request, request.start(i));
+        this.forEachKey(this.member, visit);
+      }
+      this.member.clear();
+      return;
+    }
+    for (const i of keyIndexes(COMMANDS[request.commandId].keys, request.count)) {
+      const hash = i === 0 ? request.keyHash : this.naming.hash(request, i);
+      visit(this.shardOf(request, i, hash), hash);
+    }
+  }
+
+  /** Whether a command has keys, all with the tag that is first in `tags`. A key with no tag is its own. */
+  sharesTag(command: Command, request: Request, tags: Slices): boolean {
+    for (const i of keyIndexes(command.keys, request.count)) {
+      if (!this.addTag(request, i, tags)) tags.addSlice(request, i);
+      if (!tags.same(0, tags.count - 1)) return false;
+    }
+    return command.keys !== 'none';
+  }
+
+  shardOfKey(request: Request, index: number): number {
+    return this.shardOf(request, index, index === 0 ? request.keyHash : this.naming.hash(request, index));
+  }
+
+  private routeUnusual(command: Command, request: Request): number {
+    if (request.count % keyStep(command.keys) !== 0) throw wrongArity(command.name);
+    request.seal(command.keys === 'none' ? 0 : this.naming.hash(request, 0));
+    return this.place(command, request);
   }
 
   /** The shard of the key in slice `index`, whose hash is known. */

@@ -16,6 +16,7 @@ import * as server from './families/server.js';
 import * as snapshots from './families/snapshots.js';
 import * as strings from './families/strings.js';
 import * as transfers from './families/transfers.js';
+import * as watches from './families/watches.js';
 import { MAX_VALUE_BYTES, NAME_TOO_LONG, VALUE_TOO_LONG } from './limits.js';
 import { type Request, TRANSACTION } from './request.js';
 
@@ -36,6 +37,7 @@ export const FAMILIES: Record<string, Record<string, Definition>> = {
   debug,
   leases,
   snapshots,
+  watches,
 };
 
 /** Every command, at the index of its id. They all have one shape, so reading them stays monomorphic. */
@@ -64,7 +66,7 @@ function runnersOf(definition: Definition): Pick<Command, 'run' | 'across'> {
 }
 
 const BY_NAME = new Map(COMMANDS.map((command) => [command.name, command]));
-const CONTAINERS = new Set(COMMANDS.filter(({ nameWords }) => nameWords === 2).map(({ name }) => name.split('|')[0]));
+const CONTAINERS = new Set(COMMANDS.filter(({ nameWords, internal }) => nameWords === 2 && !internal).map(({ name }) => name.split('|')[0]));
 
 /** A command that is known to exist, internal ones included. */
 export function commandNamed(name: string): Command {
@@ -114,7 +116,17 @@ function checkLengths(command: Command, request: Request): void {
   }
 }
 
+/** The commands that manage the store cannot be undone, and so are no part of a transaction. */
+export function fitsTransaction({ access, family, name }: Command): boolean {
+  return (access !== 'admin' || name === 'config|get') && family !== 'snapshots';
+}
+
+/** Whether a command that concerns several shards runs on all of them at one moment. The others are sent to each. */
+export function isSpan({ keys, family }: Command): boolean {
+  return keys !== 'none' || family === 'keys';
+}
+
 /** Whether a sealed request is a transaction, or a command that changes keys. */
 export function isWrite(request: Request): boolean {
-  return request.commandId === TRANSACTION || COMMANDS[request.commandId].access === 'write';
+  return request.commandId === TRANSACTION || COMMANDS[request.commandId]?.access === 'write';
 }

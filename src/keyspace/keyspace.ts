@@ -37,6 +37,7 @@ import { Room } from './room.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS, WATCHED_KEYS } from './root.js';
 import { EVICTED_KEYS, EXPIRED_FIELDS, EXPIRED_KEYS, type ShardMemory } from './shard-memory.js';
 import { Upkeep } from './upkeep.js';
+import { Watches } from './watches.js';
 
 /** The heap bytes that a string key takes. */
 export function stringKeyBytes(timed: boolean, nameLength: number, valueLength: number): number {
@@ -57,6 +58,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   readonly timers: Timers;
   readonly backlog: Backlog;
   readonly changes: ChangeFeed;
+  readonly watches: Watches;
   readonly garbage: Garbage;
   readonly eviction: Eviction;
   readonly room: Room;
@@ -77,6 +79,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.timers = new Timers(arena, false);
     this.backlog = new Backlog(arena);
     this.changes = new ChangeFeed(memory.buffers.changes);
+    this.watches = new Watches(memory.buffers.watches, arena.log);
     this.keys = new DictWriter(this.heap, keysType(this, naming), this.settings);
     this.fields = new DictWriter(this.heap, fieldsType(this, naming), this.settings);
     this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
@@ -92,6 +95,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
 
   /** Makes the change in progress final. */
   commit(): void {
+    this.watches.voidChanged();
     this.arena.log.commit();
     this.countRemovals();
   }
@@ -99,6 +103,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   /** Takes back the change in progress, whichever thread began it. Its keys stay locked, now by this thread. */
   rollBack(): void {
     this.arena.log.rollBack();
+    this.watches.forget();
     this.arena.rehashing = false;
     this.room.forgetPromise();
     this.room.kept = NO_ENTRY;
@@ -120,6 +125,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     const key = this.keys.lookup(KEYS, hash, args, index);
     this.versions.lock(hash);
     this.changes.named(hash, args, index);
+    this.watches.mayChange(hash);
     if (key === NO_ENTRY) return NO_ENTRY;
     if (this.isGone(key)) {
       const alone = this.arena.log.isEmpty;
@@ -129,6 +135,12 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     }
     this.uses.touch(key);
     return key;
+  }
+
+  /** Removes the key named by slice `index` if it has expired. */
+  reclaim(args: KeyedSlices, index: number): void {
+    const key = this.keys.lookup(KEYS, this.hashOfKey(args, index), args, index);
+    if (key !== NO_ENTRY && this.isGone(key)) this.removeExpired(key);
   }
 
   /**
@@ -223,6 +235,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   /** Frees a key that has left the dict. */
   release(key: Entry): void {
     this.changes.stored(this.arena, key);
+    this.watches.changes(hashOf(this.arena, key));
     const flags = flagsOf(this.arena, key);
     if ((flags & TIMED) !== 0) this.schedule(key, 0);
     if ((flags & WATCHED) !== 0) this.watch(key, 0);
@@ -250,6 +263,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
 
   /** Commits work that a command did on its way, before it changed anything of its own. That keeps the log short. */
   private commitStep(): void {
+    this.watches.voidChanged();
     this.arena.log.commitStep();
     this.countRemovals();
   }
@@ -273,6 +287,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
       fields,
       hashes,
       changes: this.changes,
+      watches: this.watches,
       backlog,
       garbage,
       now: () => this.now(),

@@ -63,6 +63,12 @@ export class KeyspaceReader {
     this.nowKnown = false;
   }
 
+  /** In place of `tick`, for a command that runs on several shards at one time. */
+  tickAt(nowMs: number): void {
+    this.nowMs = nowMs;
+    this.nowKnown = true;
+  }
+
   /** The clock is read only by commands that meet a deadline. */
   now(): number {
     if (!this.nowKnown) {

@@ -3,6 +3,7 @@ import { Pages } from '../memory/pages.js';
 import { UndoLog } from '../memory/undo.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { CHANGES_BYTES } from './changes.js';
+import { WATCHES_BYTES } from './watches.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
 
@@ -53,6 +54,8 @@ export interface ShardBuffers {
   readonly arena: SharedArrayBuffer;
   /** Untouched unless somebody follows the shard's changes. */
   readonly changes: SharedArrayBuffer;
+  /** Untouched until somebody watches a key. */
+  readonly watches: SharedArrayBuffer;
   readonly pages: SharedArrayBuffer;
   readonly log: SharedArrayBuffer;
   readonly side: SharedArrayBuffer;
@@ -69,6 +72,7 @@ export function createShardBuffers(
     ...shard,
     arena: new SharedArrayBuffer(arenaBytes),
     changes: new SharedArrayBuffer(CHANGES_BYTES),
+    watches: new SharedArrayBuffer(WATCHES_BYTES),
     pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
     log: new SharedArrayBuffer(UndoLog.bytesFor(arenaBytes)),
     side: new SharedArrayBuffer(GHOSTS + ghosts * 2 + (arenaBytes >> USE_SHIFT)),

@@ -8,6 +8,7 @@ import type { Versions } from '../memory/versions.js';
 import type { View } from '../memory/view.js';
 import type { Backlog } from './backlog.js';
 import type { ChangeFeed } from './changes.js';
+import type { Watches } from './watches.js';
 import type { Garbage } from './garbage.js';
 import { DEFERRED, HASH_TIMERS, KEY_TIMERS, KEYS, REHASHING } from './root.js';
 import type { Settings } from './settings.js';
@@ -25,6 +26,7 @@ export interface UpkeepHost {
   readonly keys: Resizer;
   readonly fields: Resizer;
   readonly hashes: Pick<HashWriter, 'expire'>;
+  readonly watches: Pick<Watches, 'changes'>;
   readonly changes: Pick<ChangeFeed, 'stored'>;
   readonly backlog: Backlog;
   readonly garbage: Pick<Garbage, 'bytes' | 'freeSlice'>;
@@ -69,6 +71,7 @@ export class Upkeep {
     if (hash === 0) return left < budget;
     host.versions.lock(hashOf(host.view, hash));
     host.changes.stored(host.view, hash);
+    host.watches.changes(hashOf(host.view, hash));
     if (host.isGone(hash)) host.removeExpired(hash);
     else host.hashes.expire(hash, budget);
     return true;

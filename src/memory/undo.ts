@@ -65,6 +65,11 @@ export class UndoLog {
     return this.words[END] === 0;
   }
 
+  /** Moves with every write but those to a block that is new in this change. NaN once the log cannot tell. */
+  get position(): number {
+    return this.keptPages === undefined ? this.words[END] : Number.NaN;
+  }
+
   /** Lets this thread write about `bytes` from now on, commits or not, before it gets TOO_LONG. */
   budget(bytes: number): void {
     this.budgetWords = bytes / 4;

@@ -84,6 +84,11 @@ export class LiveView extends View {
     return this.include(hash);
   }
 
+  /** Starts a read of no key yet. */
+  forget(): void {
+    this.notedLength = 0;
+  }
+
   /** Adds another key to the read. */
   include(hash: number): boolean {
     const versions = this.versions;

@@ -9,8 +9,8 @@ import type { Wire } from './replies.js';
 
 /** Sends any call to wherever it belongs. Every part has its place in line when this returns, so calls keep their order. */
 export function spread(backend: Backend, call: Call): Promise<Wire> {
-  const { keys, name, across } = call.command;
-  if (!backend.cluster || keys === 'first' || across) return backend.send(call);
+  const { keys, name, across, merge } = call.command;
+  if (!backend.cluster || keys === 'first' || (across && !merge)) return backend.send(call);
   if (keys !== 'none') return bySlot(backend, call);
   return backend.onEveryNode((nodes) => (name === 'scan' ? scan : toAll)(backend, nodes, call));
 }

@@ -1,9 +1,12 @@
 import { Fetcher, type FetchOptions, type Loader } from '../cache/fetch.js';
 import { closedError, userError } from '../caller/errors.js';
-import { Transaction } from '../caller/transaction.js';
+import { NOT_IN_TRANSACTION } from '../caller/transaction.js';
+import { CROSS_SLOT } from '../commands/errors.js';
+import type { Command } from '../commands/command.js';
 import { Request } from '../commands/request.js';
 import { Router } from '../commands/router.js';
-import { checkRequest } from '../commands/table.js';
+import { checkRequest, fitsTransaction } from '../commands/table.js';
+import { Slices } from '../memory/slices.js';
 import { encode } from '../store/arguments.js';
 import {
   attempt,
@@ -52,9 +55,7 @@ export class RemoteStore implements Dispatcher {
       // A hit needs no check: the very same arguments have passed one.
       const hit = near?.answer(method, command, request);
       if (hit !== undefined) return hit;
-      // Routing a command without keys would judge it by the number of shards, which only the server knows.
-      if (command.keys === 'none') checkRequest(command, request);
-      else this.#checker.route(command, request);
+      this.#check(command, request);
       const call = callOf(command, request);
       const sent = near ? near.run(call) : this.#backend.send(call);
       return this.#count(sent.then((wire) => decodeWire(method, command, wire)));
@@ -93,13 +94,21 @@ export class RemoteStore implements Dispatcher {
     return queued.map(({ method }, index) => attempt(() => decodeWire(method, calls[index].command, wires[index])));
   }
 
+  #check(command: Command, request: Request): void {
+    // Routing a command without keys would judge it by the number of shards, which only the server knows.
+    if (command.keys === 'none') checkRequest(command, request);
+    else this.#checker.route(command, request);
+  }
+
   #encodeTransaction(queued: readonly QueuedCall[]): Call[] {
     const request = this.#request;
-    const transaction = new Transaction(this.#checker);
+    const tags = new Slices();
     try {
       return queued.map(({ method, args }) => {
         const command = encode(method, args, request);
-        transaction.add(command, request);
+        if (!fitsTransaction(command)) throw NOT_IN_TRANSACTION;
+        this.#check(command, request);
+        if (this.#backend.cluster && !this.#checker.sharesTag(command, request, tags)) throw CROSS_SLOT;
         return callOf(command, request);
       });
     } catch (thrown) {

@@ -9,6 +9,7 @@ import type { Channels } from './push/channels.js';
 import type { Recipient } from './push/client.js';
 import type { Tracking } from './push/tracking.js';
 import type { Queue } from './queue.js';
+import type { Watched } from './watched.js';
 import type { Words } from './words.js';
 import type { Writer } from './writer.js';
 
@@ -20,7 +21,7 @@ export interface Entry {
   /** Answers here, at once. Without it the command goes to the store. */
   run?(session: Caller, words: Words, reply: Writer): void;
   /** Takes the place of `run` when the reply comes later; it must call `session.answer(ticket)`. */
-  start?(session: Caller, ticket: number): void;
+  start?(session: Caller, ticket: number, words: Words): void;
   stored?: Command;
   /** Chosen by the second word. */
   subcommands?: Entry[];
@@ -82,6 +83,7 @@ export interface Caller extends Recipient {
   name: string;
   authenticated: boolean;
   transaction: Queue<Entry> | undefined;
+  readonly watched: Watched;
   /** No further command runs, and the connection closes after the replies that it is owed. */
   quitting: boolean;
   /** Goes back to the state of a new connection. */

@@ -1,10 +1,11 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
 
-import { Transaction } from '../caller/transaction.js';
+import { Transaction, type WatchedKey } from '../caller/transaction.js';
+import { prepareWatch, WATCH_BEGIN } from '../caller/watch.js';
 import type { Command } from '../commands/command.js';
-import type { ReplyReader } from '../commands/reply.js';
+import { NULL, type ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
-import { COMMANDS } from '../commands/table.js';
+import { COMMANDS, fitsTransaction } from '../commands/table.js';
 import { openTransaction } from '../store/batch.js';
 import { type AttachedStore, connectionOf } from '../store/client.js';
 import { help } from './commands/help.js';
@@ -21,7 +22,7 @@ export function storeEntries(): Entry[] {
   const containers = new Map<string, Entry[]>();
   // The server answers PING by itself.
   for (const stored of COMMANDS.filter(({ internal, name }) => !internal && name !== 'ping')) {
-    const entry = { name: stored.name, arity: stored.arity, stored, alone: stored.keys === 'none' };
+    const entry = { name: stored.name, arity: stored.arity, stored, alone: stored.keys === 'none', outsideTransaction: !fitsTransaction(stored) };
     const [first] = stored.name.split('|');
     if (stored.nameWords === 1) entries.push(entry);
     else containers.set(first, [...(containers.get(first) ?? []), entry]);
@@ -64,25 +65,52 @@ export function runStored(session: Caller, command: Command, words: Words, ticke
   session.answer(ticket);
 }
 
+/** Adds the keys of a WATCH to those of the session, and answers `ticket`. */
+export function runWatch(session: Caller, words: Words, ticket: number): void {
+  const { fail } = session.callbacksFor(ticket);
+  const succeed = (keys: readonly WatchedKey[]): void => {
+    session.watched.add(keys);
+    session.writer.status('OK');
+    session.answer(ticket);
+  };
+  try {
+    const keys = session.watched.newKeys(words);
+    if (keys.length === 0) {
+      succeed([]);
+      return;
+    }
+    const connection = connectionOf(session.instance.store);
+    const { request } = connection;
+    const decode = prepareWatch(request, keys);
+    const shard = connection.route(WATCH_BEGIN, request);
+    const reader = connection.runHere(WATCH_BEGIN, request, shard);
+    if (reader) succeed(decode(reader));
+    else connection.send(WATCH_BEGIN, request, shard, decode, succeed, fail);
+  } catch (error) {
+    fail(error as Error);
+  }
+}
+
 /**
  * Runs the store's commands of a queue as one transaction. `succeed` gets a reader that is at the first of their
- * replies, or else `fail` gets the reason.
+ * replies, or null if a watched key has changed. Or else `fail` gets the reason.
  */
 export function runTransaction(
   store: AttachedStore,
   queue: Queue<Entry>,
-  succeed: (reader: ReplyReader) => void,
+  watched: readonly WatchedKey[],
+  succeed: (reader: ReplyReader | null) => void,
   fail: (error: Error) => void,
 ): void {
   try {
     const connection = connectionOf(store);
-    const transaction = new Transaction(connection.router);
+    const transaction = new Transaction(connection.router, watched);
     queue.forEach(({ stored }, words) => {
       if (stored) transaction.add(stored, fill(connection.request, stored, words));
     });
     const decode = (reader: ReplyReader): void => {
       openTransaction(reader);
-      succeed(reader);
+      succeed(reader.type === NULL ? null : reader);
     };
     const reader = connection.runHere(undefined, transaction.request, transaction.shard);
     if (reader) decode(reader);

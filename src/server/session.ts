@@ -11,6 +11,7 @@ import type { Queue } from './queue.js';
 import type { Replies } from './replies.js';
 import { findSubcommand, fitsArity, QUOTED_BYTES, wrongArity } from './table.js';
 import { transcode } from './transcode.js';
+import { Watched } from './watched.js';
 import type { Words } from './words.js';
 import type { Writer } from './writer.js';
 
@@ -26,6 +27,7 @@ export class Session implements Caller {
   name = '';
   authenticated = false;
   transaction: Queue<Entry> | undefined = undefined;
+  readonly watched: Watched;
   quitting = false;
   private readonly callbacks: Callbacks[] = [];
   private held: { entry: Entry; words: Words } | undefined = undefined;
@@ -38,6 +40,7 @@ export class Session implements Caller {
   ) {
     this.id = ++instance.lastClientId;
     this.writer = replies.writer;
+    this.watched = new Watched(instance.settings.maxRequestBytes);
     instance.sessions.set(this.id, this);
     this.reset();
   }
@@ -57,6 +60,7 @@ export class Session implements Caller {
     this.name = '';
     this.authenticated = this.instance.password === undefined;
     this.transaction = undefined;
+    this.watched.take();
     this.writer.protocol = 2;
   }
 
@@ -77,6 +81,7 @@ export class Session implements Caller {
     const objection = this.objectionTo(entry, words);
     if (objection && entry.name === 'exec') {
       this.transaction = undefined;
+      this.watched.take();
       return this.refuse(`EXECABORT Transaction discarded because of: ${objection.replace(/^ERR /, '')}`);
     }
     if (objection) return this.refuse(objection);
@@ -155,7 +160,7 @@ export class Session implements Caller {
       entry.run(this, words, this.writer);
       this.answer(ticket);
     } else if (entry.start) {
-      entry.start(this, ticket);
+      entry.start(this, ticket, words);
     } else {
       if (entry.name === 'config|resetstat') instance.resetCounters();
       runStored(this, entry.stored as Command, words, ticket);

@@ -48,6 +48,10 @@ export class Writer {
     this.line(this.protocol === 3 ? '_' : '$-1');
   }
 
+  nullArray(): void {
+    this.line(this.protocol === 3 ? '_' : '*-1');
+  }
+
   bulk(source: Uint8Array, start: number, end: number): void {
     this.reserve(MAX_HEADER_BYTES + end - start + 2);
     this.header(DOLLAR, end - start);

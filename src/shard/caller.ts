@@ -1,4 +1,5 @@
 import { Request } from '../commands/request.js';
+import { waitOf } from '../commands/wait.js';
 import type { Channel } from '../transport/channel.js';
 import type { Control } from '../transport/control.js';
 import type { Doorbell } from '../transport/doorbell.js';
@@ -12,10 +13,15 @@ export class Caller {
   readonly request = new Request();
   /** Set while the shard serves only someone else. */
   paused = false;
+  /** Whether `request` was taken from the ring and could not be run yet. */
+  holds = false;
+  /** The channel of the shard that a held wait frame names. */
+  private peer: Channel | undefined = undefined;
+  private peerMark = 0;
   private readonly bell: Doorbell;
 
   constructor(
-    control: Control,
+    private readonly control: Control,
     shard: number,
     readonly slot: number,
     readonly tenancy: number,
@@ -34,8 +40,38 @@ export class Caller {
     return this.replies.backlogBytes !== 0;
   }
 
+  /** Whether a wait frame holds back the thread's requests. */
+  get isWaiting(): boolean {
+    return this.peer !== undefined && ((this.peer.marks - this.peerMark) | 0) < 0;
+  }
+
+  /** For a thread that is gone: whether the shard that it waits for has yet to run what the thread left there. */
+  get mayGoOn(): boolean {
+    // In this order: the peer makes its last mark before it lets go.
+    const peerIsAtWork = this.peer !== undefined && this.peer.tenancy !== this.control.tenancy(this.slot);
+    return this.hasWork() || peerIsAtWork;
+  }
+
+  /** Acts on the wait frame in `request`. False if it must be held. */
+  passWait(): boolean {
+    if (!this.holds) {
+      const { peer, mark, marks } = waitOf(this.request);
+      this.peer = this.control.channel(this.slot, peer);
+      this.peerMark = mark;
+      if (marks) {
+        this.channel.marks++;
+        this.control.shardBell(peer).ring();
+      }
+    }
+    if (this.isWaiting) return false;
+    this.peer = undefined;
+    this.channel.started++;
+    return true;
+  }
+
   hasWork(): boolean {
     if (this.paused) return false;
+    if (this.holds) return !this.isWaiting;
     return this.isBlocked ? this.replies.canAdvance : this.requests.poll();
   }
 
@@ -44,7 +80,7 @@ export class Caller {
     const replied = this.replies.publish();
     const released = this.requests.release();
     // Before the bell: waking a thread can cost this one its core, and a death meanwhile should break nothing.
-    if (last) this.channel.open = this.isBlocked || this.requests.isInsideFrame;
+    if (last) this.channel.open = this.isBlocked || this.holds || this.requests.isInsideFrame;
     if (released || replied) this.bell.ring();
   }
 }

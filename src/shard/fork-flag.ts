@@ -87,7 +87,11 @@ export class ForkFollower {
    * may run at the cut's time, and no reader must have seen those keys expire since.
    */
   follow(): void {
-    const epoch = Atomics.load(this.words, FORK_EPOCH);
+    this.followTo(Atomics.load(this.words, FORK_EPOCH));
+  }
+
+  /** Like `follow`, with an epoch that was read under the shard's lock. */
+  followTo(epoch: number): void {
     if (epoch !== this.keyspace.arena.pages.heldEpoch) this.enter(epoch);
     else this.noticeOverflow();
   }

@@ -2,6 +2,7 @@ import type { Host } from '../commands/command.js';
 import type { Engine } from '../commands/engine.js';
 import { Prefetcher } from '../commands/prefetch.js';
 import { Reply } from '../commands/reply.js';
+import { SPAN, WAIT } from '../commands/request.js';
 import { isWrite } from '../commands/table.js';
 import { SENT_WRITES, type ShardMemory } from '../keyspace/shard-memory.js';
 import { resetStats } from '../stats/stats.js';
@@ -12,6 +13,7 @@ import { type ShardLock, workerHolder } from '../transport/lock.js';
 import { Patience } from '../transport/patience.js';
 import { Caller } from './caller.js';
 import type { ForkFollower } from './fork-flag.js';
+import { Leader } from './leader.js';
 import { ShardWriter } from './writer.js';
 
 /** Replies are published this often within a batch, so the caller works on them meanwhile. */
@@ -27,6 +29,8 @@ const MAX_TIMED_SLEEP_MS = 1000;
 /** The longest that a command waits if its thread puts off waking the worker, and then blocks. */
 const DOZE_MS = 10;
 const SPIN_POLLS = 2000;
+/** A span whose thread never sends all of it holds up the end of the store for this many milliseconds. */
+const MAX_STOP_WAITS = 1000;
 
 /**
  * The loop of a shard's worker: commands first, background work between them, and sleep when there is neither.
@@ -37,6 +41,7 @@ export class Owner implements Host {
   private readonly memory: ShardMemory;
   private readonly clock: StoreClock;
   private readonly writer: ShardWriter;
+  private readonly leader: Leader;
   private readonly lock: ShardLock;
   private readonly engine: Engine;
   private readonly fork: ForkFollower;
@@ -49,6 +54,7 @@ export class Owner implements Host {
   private current: Caller | undefined = undefined;
   private roster: number;
   private running = true;
+  private stopWaits = 0;
   /** Whether a command came since the last sleep, so that more are likely. */
   private wasCalled = false;
   private commandsSinceUpkeep = 0;
@@ -66,6 +72,7 @@ export class Owner implements Host {
     this.clock = new StoreClock(buffers, Date.now);
     this.writer = new ShardWriter(control, buffers, shard, this.clock.now, this);
     ({ memory: this.memory, lock: this.lock, engine: this.engine, fork: this.fork } = this.writer);
+    this.leader = new Leader(control, buffers, shard, this.writer, this.clock.now);
     this.takeLock();
     this.releaseLock();
     this.prefetcher = new Prefetcher(this.engine.keyspace);
@@ -117,8 +124,7 @@ export class Owner implements Host {
   }
 
   private takeLock(): void {
-    if (this.lock.take(workerHolder(this.shard))) this.engine.recover();
-    else this.engine.keyspace.arena.reload();
+    this.writer.take(workerHolder(this.shard));
   }
 
   private releaseLock(): void {
@@ -147,12 +153,17 @@ export class Owner implements Host {
     let count = 0;
     for (let prefetched = 0; this.running && !caller.isBlocked; prefetched--) {
       if (prefetched <= 0) prefetched = this.prefetch(caller);
-      if (!requests.take(request)) break;
+      if (!caller.holds && !requests.take(request)) break;
       request.parse();
-      channel.started++;
       // A reply's frame starts with its length.
       reply.end = 4;
-      this.engine.execute(request, reply);
+      if ((request.flags & SPAN) === 0) {
+        channel.started++;
+        this.engine.execute(request, reply);
+      } else {
+        caller.holds = !(request.commandId === WAIT ? caller.passWait() : this.leader.run(caller, reply));
+        if (caller.holds) break;
+      }
       if (isWrite(request)) this.memory.counters[SENT_WRITES]++;
       reply.words[0] = reply.end;
       replies.write(reply, reply.end);
@@ -162,7 +173,7 @@ export class Owner implements Host {
     this.releaseLock();
     caller.flush(true);
     reply.clear();
-    if (!requests.isInsideFrame) request.clear();
+    if (!requests.isInsideFrame && !caller.holds) request.clear();
     this.commandsSinceUpkeep += count;
     this.wasCalled = true;
   }
@@ -221,7 +232,12 @@ export class Owner implements Host {
       if ((tenancy & 1) === 0 && channel.tenancy !== tenancy && !channel.broken) {
         // A pool may end a thread right after a task whose writes nobody awaits. Run them before the slot is let go.
         const gone = caller ?? new Caller(control, shard, slot, tenancy);
-        if (this.running && gone.hasWork()) this.serve(gone);
+        while (this.running && gone.hasWork()) this.serve(gone);
+        if (this.running && gone.holds && gone.mayGoOn) {
+          this.callers.push(gone);
+          this.lookAgainSoon();
+          continue;
+        }
       }
       if ((tenancy & 1) === 0) channel.open = false;
       channel.tenancy = tenancy;
@@ -240,7 +256,16 @@ export class Owner implements Host {
     this.releaseLock();
     if (control.state < STOPPING) return;
     this.serveAll();
-    this.running = false;
+    const isWaiting = this.callers.some(({ holds }) => holds) && ++this.stopWaits < MAX_STOP_WAITS;
+    if (isWaiting) this.lookAgainSoon();
+    else this.running = false;
+  }
+
+  /** For a span that is under way as its thread ends, or as the store stops. */
+  private lookAgainSoon(): void {
+    this.roster = (this.roster - 1) | 0;
+    this.bell.arm();
+    this.bell.wait(1);
   }
 
   private announceDroppedLease(): void {

@@ -13,17 +13,35 @@ export class ShardWriter {
   readonly engine: Engine;
   readonly fork: ForkFollower;
   readonly lock: ShardLock;
+  /** The time for a command that has followed the fork flag. */
+  readonly now: Clock;
 
   /** Only a shard's own worker has a `host`. */
-  constructor(control: Control, buffers: StoreBuffers, shard: number, now: Clock, host?: Host) {
+  constructor(private readonly control: Control, buffers: StoreBuffers, private readonly shard: number, now: Clock, host?: Host) {
     const cutClock = new CutClock(buffers, now);
     this.memory = new ShardMemory(buffers.shards[shard]);
-    this.engine = new Engine(this.memory, cutClock.forWriter(this.memory.pages), {
+    this.now = cutClock.forWriter(this.memory.pages);
+    this.engine = new Engine(this.memory, this.now, {
       host,
       keysLocked: () => this.fork.follow(),
     });
     this.fork = new ForkFollower(control.words, this.engine.keyspace, cutClock);
     this.lock = control.lock(shard);
+  }
+
+  /** For a worker: waits for the lock, and keeps or undoes whatever a dead holder left. */
+  take(holder: number): void {
+    const { verdicts } = this.control;
+    const { keyspace } = this.engine;
+    if (!this.lock.take(holder)) {
+      keyspace.arena.reload();
+      return;
+    }
+    if (verdicts.isCommitted(this.shard)) {
+      keyspace.commit();
+      verdicts.clear(this.shard);
+    }
+    this.engine.recover();
   }
 
   /** The time from which the shard has background work: 0 for now, or infinity. */

@@ -1,7 +1,7 @@
 import type { Connection } from '../caller/connection.js';
 import { textOf } from '../caller/decode.js';
 import { closedError, ReplyError, userError } from '../caller/errors.js';
-import { Transaction } from '../caller/transaction.js';
+import { Transaction, type WatchedKey } from '../caller/transaction.js';
 import { CROSS_SLOT } from '../commands/errors.js';
 import { ERROR, type ReplyReader } from '../commands/reply.js';
 import { Refusal } from '../memory/refusal.js';
@@ -71,10 +71,10 @@ export function attempt(call: () => unknown): BatchResults[number] {
 }
 
 /** Encodes calls as one transaction. If any is malformed, it throws and none runs. */
-export function buildTransaction(connection: Connection, calls: readonly QueuedCall[]): Transaction {
+export function buildTransaction(connection: Connection, calls: readonly QueuedCall[], watched?: readonly WatchedKey[]): Transaction {
   if (!connection.control.isOpen) throw closedError();
   const { request, router } = connection;
-  const transaction = new Transaction(router);
+  const transaction = new Transaction(router, watched);
   try {
     for (const { method, args } of calls) transaction.add(encode(method, args, request), request);
   } catch (thrown) {

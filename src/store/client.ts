@@ -22,12 +22,15 @@ import { alsoTo, type Callback } from './callbacks.js';
 import { type Extras, installExtras } from './extras.js';
 import type { FrozenStore } from './frozen.js';
 import { type Dispatcher, installMethods, type Method } from './methods.js';
-import type { Batch, Batching, Commands, Key, SyncBatch } from './signatures.js';
+import type { Batch, Batching, Commands, Key, SyncBatch, SyncWatchedBatch, WatchedBatch } from './signatures.js';
 import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
 import { fork, load, save } from './snapshots.js';
+import { watch, watchSync } from './watch.js';
 
 /** The commands with no promise. Reads come from shared memory; writes block the thread until their shard answers. */
-export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {}
+export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {
+  watch<T>(keys: Key | readonly Key[], body: (multi: SyncWatchedBatch) => T): T;
+}
 
 /** What every kind of store has, in this process or not. */
 export interface AsyncStore extends Commands, Batching<Batch>, Extras, AsyncDisposable {
@@ -40,6 +43,8 @@ export interface AsyncStore extends Commands, Batching<Batch>, Extras, AsyncDisp
 /** A store in this process, from any thread. */
 export interface AttachedStore extends AsyncStore {
   readonly sync: SyncCommands;
+  /** Watches keys, and then calls `body` with a transaction that runs only if none of them has changed since. */
+  watch<T>(keys: Key | readonly Key[], body: (multi: WatchedBatch) => T | PromiseLike<T>): Promise<T>;
   /** A value to give to another thread, for `attach`. It needs no transfer list. */
   handle(): StoreHandle;
   /** Read from shared memory. After `close` it gives the last figures. */
@@ -98,6 +103,10 @@ class SyncClient implements Dispatcher {
       return connection.transactSync(buildTransaction(connection, calls), (reader) => decodeTransaction(reader, calls));
     }, commands);
   }
+
+  watch<T>(keys: unknown, body: (multi: SyncWatchedBatch) => T): T {
+    return watchSync(() => this.#client[CONNECTION](), keys, body);
+  }
 }
 installMethods(SyncClient.prototype);
 
@@ -138,6 +147,10 @@ export class Client implements Dispatcher {
 
   async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
     return this.#attachment.fetcher.fetch(this as unknown as Commands, key, loader, options);
+  }
+
+  watch<T>(keys: unknown, body: (multi: WatchedBatch) => T): Promise<T> {
+    return watch(() => this[CONNECTION](), keys, body);
   }
 
   async fork(options?: ForkOptions): Promise<FrozenStore> {

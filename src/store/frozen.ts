@@ -3,11 +3,9 @@ import { userError } from '../caller/errors.js';
 import { requireStack } from '../caller/stack.js';
 import { turns } from '../caller/turns.js';
 import type { Command } from '../commands/command.js';
-import { runCommand } from '../commands/engine.js';
-import { copyReply, mergeReplies } from '../commands/merge.js';
 import { Reply, ReplyReader } from '../commands/reply.js';
 import { Request } from '../commands/request.js';
-import { SEVERAL_SHARDS } from '../commands/router.js';
+import { runSpread } from '../commands/spread.js';
 import type { KeyspaceReader } from '../keyspace/reader.js';
 import { ShardMemory } from '../keyspace/shard-memory.js';
 import { Refusal } from '../memory/refusal.js';
@@ -80,23 +78,14 @@ export class FrozenClient implements Dispatcher {
 
   #answer({ connection, shards }: Held, command: Command): void {
     const reply = this.#reply;
-    const run = (shard: number, request: Request): void => {
-      reply.clear();
-      runCommand(shards[shard], request, reply);
-    };
-    const shard = connection.route(command, this.#request);
+    connection.route(command, this.#request);
+    reply.clear();
     try {
-      if (shard !== SEVERAL_SHARDS) {
-        run(shard, this.#request);
-        return;
-      }
-      const split = connection.router.split(command, this.#request);
-      const parts = split.shards.map((each) => {
-        run(each, split.part(each));
-        return copyReply(new ReplyReader(reply));
-      });
+      runSpread(connection.router, (shard) => shards[shard], command, this.#request, reply);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
       reply.clear();
-      mergeReplies(split, parts, reply);
+      reply.error(error.message);
     } finally {
       // Whatever came of the read means nothing if the fork had ended. One shard past its budget ends it for all.
       this.#check(shards);

@@ -22,12 +22,14 @@ type BitRange = [start: Numeric, end: Numeric, ...unit: Optional<[AnyCase<'BYTE'
 type SetFlag = AnyCase<'NX' | 'XX' | 'GET'>;
 
 /** What a method gives back: a promise, the value itself, or the batch that it was queued in. */
-export type Mode = 'async' | 'sync' | 'batch' | 'syncBatch';
+export type Mode = 'async' | 'sync' | 'batch' | 'syncBatch' | 'watchedBatch' | 'syncWatchedBatch';
 type Out<M extends Mode, T> = {
   async: Promise<T>;
   sync: T;
   batch: Batch;
   syncBatch: SyncBatch;
+  watchedBatch: WatchedBatch;
+  syncWatchedBatch: SyncWatchedBatch;
 }[M];
 
 /** The read commands whose replies hold strings. Each has a `Buffer` variant. */
@@ -170,10 +172,21 @@ export interface SyncBatch extends Commands<'syncBatch'> {
   exec(): BatchResults;
 }
 
+/** What `watch` gives its function. If a watched key has changed, `exec` runs nothing and gives null. */
+export interface WatchedBatch extends Commands<'watchedBatch'> {
+  readonly length: number;
+  exec(): Promise<BatchResults | null>;
+}
+
+export interface SyncWatchedBatch extends Commands<'syncWatchedBatch'> {
+  readonly length: number;
+  exec(): BatchResults | null;
+}
+
 /** Commands with `pipeline` and `multi`, which also take ioredis's array form. */
 export interface Batching<B> {
   /** Sends commands together. Each succeeds or fails by itself. */
   pipeline(commands?: readonly (readonly unknown[])[]): B;
-  /** Runs commands with nothing in between. Their keys must be one key, or share a `{tag}`. */
+  /** Runs commands with nothing in between. Only on Redis Cluster must their keys share a `{tag}`. */
   multi(commands?: readonly (readonly unknown[])[]): B;
 }

@@ -3,13 +3,14 @@ import { RING_BYTES, RingReader, RingWriter } from './ring.js';
 /**
  * What one attached thread and one shard share. Each group of words has a pair of cache lines to itself.
  *
- * ┌────────────────────────┬──────────────────────────────┬──────────────┬────────────┐
- * │ tenancy, open, started │ hits f64, misses f64, broken │ request ring │ reply ring │
- * └────────────────────────┴──────────────────────────────┴──────────────┴────────────┘
+ * ┌───────────────────────────────┬──────────────────────────────┬──────────────┬────────────┐
+ * │ tenancy, open, started, marks │ hits f64, misses f64, broken │ request ring │ reply ring │
+ * └───────────────────────────────┴──────────────────────────────┴──────────────┴────────────┘
  */
 const TENANCY = 0;
 const OPEN = 1;
 const STARTED = 2;
+const MARKS = 3;
 const LOOKUPS = 128;
 /** The caller looks at it often, so it is away from the words that the shard writes for every request. */
 const BROKEN = (LOOKUPS + 16) / 4;
@@ -72,6 +73,18 @@ export class Channel {
 
   set open(open: boolean) {
     this.words[OPEN] = open ? 1 : 0;
+  }
+
+  /**
+   * How many of the thread's spans the shard has come to: finished if it leads them, otherwise reached. It wraps.
+   * The shard's worker writes it, except while the channel is broken or has a new tenant.
+   */
+  get marks(): number {
+    return Atomics.load(this.words, MARKS);
+  }
+
+  set marks(count: number) {
+    Atomics.store(this.words, MARKS, count);
   }
 
   /** How many requests the shard has begun to run since the rings were reset. Later ones had no effect. */

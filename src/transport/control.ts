@@ -3,6 +3,7 @@ import { CHANNEL_BYTES, Channel } from './channel.js';
 import { CLOCK_BYTES } from './clock.js';
 import { Doorbell } from './doorbell.js';
 import { ShardLock, slotHolder } from './lock.js';
+import { Verdicts } from './verdicts.js';
 
 /** How many threads can be attached to a store at once. */
 export const MAX_THREADS = 256;
@@ -22,7 +23,7 @@ export const CLOSED = 3;
  * ┌───────────────────────────────────────────────────────────────────────────────┐
  * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
  * │   holder; sole caller; last save: time, whether it failed; saves; fork: time  │
- * │ tokens, heartbeat and its second                                              │
+ * │ tokens, heartbeat and its second; verdicts                                    │
  * │ for each shard: doorbell, count of dropped leases                             │
  * │ for each shard: lock, time of its next background work                        │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
@@ -49,6 +50,7 @@ export const FORK_TIME = 30;
 const TOKENS = ROW;
 const HEARTBEAT = ROW + 1;
 const BEAT_SECOND = ROW + 2;
+const VERDICTS = ROW + 16;
 const SHARDS = 2 * ROW;
 const DROPPED_LEASES = 1;
 const LOCKS = SHARDS + MAX_SHARDS * ROW;
@@ -86,11 +88,13 @@ export function createStoreBuffers(shards: readonly ShardBuffers[]): StoreBuffer
 export class Control {
   readonly words: Int32Array;
   readonly shardCount: number;
+  readonly verdicts: Verdicts;
   private readonly channelMemory: SharedArrayBuffer;
   private readonly channels: Channel[] = [];
 
   constructor(buffers: StoreBuffers) {
     this.words = new Int32Array(buffers.control);
+    this.verdicts = new Verdicts(this.words, VERDICTS);
     this.channelMemory = buffers.channels;
     this.shardCount = buffers.shards.length;
   }

@@ -16,6 +16,9 @@ const LOOK_AGAIN_MS = 50;
 /** A borrower holds the lock for about a microsecond. */
 const SPIN_LOOKS = 200;
 
+const GIVE_WAY_MS = 0.05;
+const GIVE_WAY_WAITS = 40;
+
 /** The holder that stands for the thread in a slot. */
 export function slotHolder(slot: number): number {
   return (slot + 1) << 1;
@@ -63,9 +66,13 @@ export class ShardLock {
     return this.words[this.index] === FREE && Atomics.compareExchange(this.words, this.index, FREE, holder) === FREE;
   }
 
-  /** For the shard's own worker: blocks until the lock is had. True if it was abandoned. */
+  /** For a worker: blocks until the lock is had. True if it was abandoned. */
   take(holder: number): boolean {
     const { words, index } = this;
+    // A worker that has just let go would take the lock back before one that slept for it has woken.
+    for (let waits = 0; words[index] === WANTED && waits < GIVE_WAY_WAITS; waits++) {
+      Atomics.wait(words, index, WANTED, GIVE_WAY_MS);
+    }
     for (let looks = 0; ; looks++) {
       const seen = Atomics.load(words, index);
       const abandoned = (seen & ~WANTED) === ABANDONED;

@@ -122,20 +122,31 @@ function settingFor(name: string, unit: TimeUnit): Definition {
 export const setex = settingFor('setex', SECONDS);
 export const psetex = settingFor('psetex', MILLISECONDS);
 
+/** Every shard finds room for all its pairs first, so that none is refused or evicts an earlier one. */
+function setPairs(keyspaceOf: (index: number) => Keyspace, args: Request): void {
+  const keyspaces: Keyspace[] = [];
+  const needs = new Map<Keyspace, number>();
+  for (let i = 0; i < args.count; i += 2) {
+    const keyspace = keyspaceOf(i);
+    keyspaces.push(keyspace);
+    needs.set(keyspace, (needs.get(keyspace) ?? 0) + stringKeyBytes(false, args.length(i), args.length(i + 1)));
+  }
+  for (const [keyspace, bytes] of needs) {
+    keyspace.reserve(bytes, NO_ENTRY, 0);
+    keyspace.room.holdPromise();
+  }
+  for (let i = 0; i < args.count; i += 2) keyspaces[i >> 1].setString(keyspaces[i >> 1].open(args, i), args, i, i + 1, 0);
+}
+
 export const mset = command({
   arity: -3,
   syntax: 'key value ...',
   access: 'write',
   keys: 'pairs',
   merge: 'first',
-  run(keyspace, args, reply) {
+  across(keyspaceOf, args, reply) {
     if ((args.count & 1) === 1) throw wrongArity('mset');
-    let bytes = 0;
-    for (let i = 0; i < args.count; i += 2) bytes += stringKeyBytes(false, args.length(i), args.length(i + 1));
-    // With room for all of them, no pair is refused or evicts an earlier one.
-    keyspace.reserve(bytes, NO_ENTRY, 0);
-    keyspace.room.holdPromise();
-    for (let i = 0; i < args.count; i += 2) keyspace.setString(keyspace.open(args, i), args, i, i + 1, 0);
+    setPairs(keyspaceOf, args);
     reply.ok();
   },
 });
@@ -147,21 +158,12 @@ export const msetnx = command({
   keys: 'pairs',
   across(keyspaceOf, args, reply) {
     if ((args.count & 1) === 1) throw wrongArity('msetnx');
-    const needs = new Map<Keyspace, number>();
     for (let i = 0; i < args.count; i += 2) {
-      const keyspace = keyspaceOf(i);
-      if (keyspace.open(args, i) !== NO_ENTRY) {
-        reply.integer(0);
-        return;
-      }
-      needs.set(keyspace, (needs.get(keyspace) ?? 0) + stringKeyBytes(false, args.length(i), args.length(i + 1)));
+      if (keyspaceOf(i).open(args, i) === NO_ENTRY) continue;
+      reply.integer(0);
+      return;
     }
-    // Every shard has found its room before any key is set.
-    for (const [keyspace, bytes] of needs) {
-      keyspace.reserve(bytes, NO_ENTRY, 0);
-      keyspace.room.holdPromise();
-    }
-    for (let i = 0; i < args.count; i += 2) keyspaceOf(i).setString(keyspaceOf(i).open(args, i), args, i, i + 1, 0);
+    setPairs(keyspaceOf, args);
     reply.integer(1);
   },
 });

@@ -1,14 +1,16 @@
-// MULTI, EXEC and DISCARD.
+// MULTI, EXEC, DISCARD, WATCH and UNWATCH.
 
 import type { ReplyReader } from '../../commands/reply.js';
 import type { Caller, Entry } from '../entry.js';
-import { runTransaction } from '../gateway.js';
+import { runTransaction, runWatch } from '../gateway.js';
 import { Queue } from '../queue.js';
 import { transcode } from '../transcode.js';
+import type { Words } from '../words.js';
 
 /** The store runs its commands as one; the server's own run as their replies are put in place among the store's. */
 function exec(session: Caller, ticket: number): void {
   const { instance, transaction, writer } = session;
+  const watched = transaction ? session.watched.take() : [];
   session.transaction = undefined;
   if (!transaction || transaction.doomed) {
     writer.error(
@@ -18,7 +20,12 @@ function exec(session: Caller, ticket: number): void {
     return;
   }
   const { entries } = transaction;
-  const succeed = (reader?: ReplyReader): void => {
+  const succeed = (reader?: ReplyReader | null): void => {
+    if (reader === null) {
+      writer.nullArray();
+      session.answer(ticket);
+      return;
+    }
     instance.counters.commands += entries.length;
     writer.array(entries.length);
     transaction.forEach((entry, words) => {
@@ -27,8 +34,13 @@ function exec(session: Caller, ticket: number): void {
     });
     session.answer(ticket);
   };
-  if (entries.every((entry) => entry.run)) succeed();
-  else runTransaction(instance.store, transaction, succeed, session.callbacksFor(ticket).fail);
+  if (watched.length === 0 && entries.every((entry) => entry.run)) succeed();
+  else runTransaction(instance.store, transaction, watched, succeed, session.callbacksFor(ticket).fail);
+}
+
+function watch(session: Caller, ticket: number, words: Words): void {
+  if (session.transaction) session.fail(ticket, new Error('ERR WATCH inside MULTI is not allowed'));
+  else runWatch(session, words, ticket);
 }
 
 export const transactionCommands: Entry[] = [
@@ -49,8 +61,18 @@ export const transactionCommands: Entry[] = [
     run(session, _, reply) {
       if (session.transaction) reply.status('OK');
       else reply.error('ERR DISCARD without MULTI');
+      if (session.transaction) session.watched.take();
       session.transaction = undefined;
     },
   },
   { name: 'exec', arity: 1, unqueued: true, start: exec },
+  { name: 'watch', arity: -2, unqueued: true, alone: true, start: watch },
+  {
+    name: 'unwatch',
+    arity: 1,
+    run(session, _, reply) {
+      session.watched.take();
+      reply.status('OK');
+    },
+  },
 ];
