@@ -22,11 +22,10 @@ async function loadTable() {
   return import(`data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`);
 }
 
-function shardsOf({ family, keys, shard, across }) {
+function shardsOf({ family, keys, shard }) {
   if (family === 'snapshots') return 'the whole store';
   if (keys === 'none') return shard ? 'one' : 'all';
-  if (across) return "the keys', as one";
-  return keys === 'first' ? "the key's" : "each key's";
+  return keys === 'first' ? "the key's" : "the keys', as one";
 }
 
 /** Pads the columns as the formatter does, so that neither undoes the other's work. */

@@ -16,6 +16,16 @@ export { type AsyncStore, type AttachedStore, attach, type SyncCommands } from '
 export type { HscanStreamOptions, ScanStream, ScanStreamOptions } from './store/extras.js';
 export type { FrozenStore } from './store/frozen.js';
 export type { StoreOptions } from './store/options.js';
-export type { Batch, Commands, Key, RawReply, ReadCommands, SyncBatch, SyncWatchedBatch, Value, WatchedBatch } from './store/signatures.js';
+export type {
+  Batch,
+  Commands,
+  Key,
+  RawReply,
+  ReadCommands,
+  SyncBatch,
+  SyncWatchedBatch,
+  Value,
+  WatchedBatch,
+} from './store/signatures.js';
 export type { ForkOptions, LoadOptions, SaveOptions } from './store/snapshot-options.js';
 export { createStore, type Store, type StoreEvents } from './store/store.js';

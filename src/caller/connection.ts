@@ -85,11 +85,18 @@ export class Connection {
     this.clock = new StoreClock(buffers);
     this.router = new Router(buffers.shards[0].seed, buffers.shards.length);
     this.slot = new Slot(this.control, handle);
-    this.links = buffers.shards.map((shard) => new Link(this.control, this.slot.index, shard, this.clock.now, () => this.spanSender.resume(shard.index)));
+    this.links = buffers.shards.map(
+      (shard) =>
+        new Link(this.control, this.slot.index, shard, this.clock.now, () => this.spanSender.resume(shard.index)),
+    );
     this.borrowers = buffers.shards.map(
       ({ index }) => new Borrower(this.control, buffers, index, this.slot.index, this.clock.now),
     );
-    this.spanReader = new SpanReader(this.router, this.links.map(({ direct }) => direct), this.clock.now);
+    this.spanReader = new SpanReader(
+      this.router,
+      this.links.map(({ direct }) => direct),
+      this.clock.now,
+    );
     this.spanBorrower = new SpanBorrower(this.control, this.router, this.borrowers);
     this.spanSender = new SpanSender(this.links);
     this.permit = new Permit(this.control, this.slot, handle, this.clock.now);
@@ -274,7 +281,13 @@ export class Connection {
     return done ? this.reader : undefined;
   }
 
-  private spread(command: Command | undefined, request: Request, decode: Decoder, resolve: Resolve, reject: Reject): void {
+  private spread(
+    command: Command | undefined,
+    request: Request,
+    decode: Decoder,
+    resolve: Resolve,
+    reject: Reject,
+  ): void {
     if (command !== undefined && !isSpan(command)) this.fanOut(command, request, decode, resolve, reject);
     else this.spanSender.send(request, this.router.shardsOf(request), decode, resolve, reject);
   }

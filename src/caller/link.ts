@@ -23,7 +23,9 @@ const ORDER_SLOTS = 4096;
 /** A pending call is a decoder, a resolver and a rejecter, in four slots of one array. */
 const CALL_SLOTS = 4;
 
-const TOO_MUCH = new Refusal('BUSY more than 512 MiB of commands would be queued for one shard; await some of them first');
+const TOO_MUCH = new Refusal(
+  'BUSY more than 512 MiB of commands would be queued for one shard; await some of them first',
+);
 const ignore = (): void => {};
 
 export type Resolve = (value: never) => void;

@@ -66,7 +66,9 @@ function runnersOf(definition: Definition): Pick<Command, 'run' | 'across'> {
 }
 
 const BY_NAME = new Map(COMMANDS.map((command) => [command.name, command]));
-const CONTAINERS = new Set(COMMANDS.filter(({ nameWords, internal }) => nameWords === 2 && !internal).map(({ name }) => name.split('|')[0]));
+const CONTAINERS = new Set(
+  COMMANDS.filter(({ nameWords, internal }) => nameWords === 2 && !internal).map(({ name }) => name.split('|')[0]),
+);
 
 /** A command that is known to exist, internal ones included. */
 export function commandNamed(name: string): Command {

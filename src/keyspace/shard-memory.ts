@@ -3,9 +3,9 @@ import { Pages } from '../memory/pages.js';
 import { UndoLog } from '../memory/undo.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { CHANGES_BYTES } from './changes.js';
-import { WATCHES_BYTES } from './watches.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
+import { WATCHES_BYTES } from './watches.js';
 
 /** A shard's counters, as indexes into `ShardMemory.counters`. Whoever holds the shard's lock writes them, except the supervisor's count of restarts. */
 export const HITS = 0;

@@ -8,10 +8,10 @@ import type { Versions } from '../memory/versions.js';
 import type { View } from '../memory/view.js';
 import type { Backlog } from './backlog.js';
 import type { ChangeFeed } from './changes.js';
-import type { Watches } from './watches.js';
 import type { Garbage } from './garbage.js';
 import { DEFERRED, HASH_TIMERS, KEY_TIMERS, KEYS, REHASHING } from './root.js';
 import type { Settings } from './settings.js';
+import type { Watches } from './watches.js';
 
 const REHASH_BUCKETS = 100;
 const RECLAIMED_ENTRIES = 100;

@@ -1,8 +1,8 @@
 import { Fetcher, type FetchOptions, type Loader } from '../cache/fetch.js';
 import { closedError, userError } from '../caller/errors.js';
 import { NOT_IN_TRANSACTION } from '../caller/transaction.js';
-import { CROSS_SLOT } from '../commands/errors.js';
 import type { Command } from '../commands/command.js';
+import { CROSS_SLOT } from '../commands/errors.js';
 import { Request } from '../commands/request.js';
 import { Router } from '../commands/router.js';
 import { checkRequest, fitsTransaction } from '../commands/table.js';

@@ -22,7 +22,13 @@ export function storeEntries(): Entry[] {
   const containers = new Map<string, Entry[]>();
   // The server answers PING by itself.
   for (const stored of COMMANDS.filter(({ internal, name }) => !internal && name !== 'ping')) {
-    const entry = { name: stored.name, arity: stored.arity, stored, alone: stored.keys === 'none', outsideTransaction: !fitsTransaction(stored) };
+    const entry = {
+      name: stored.name,
+      arity: stored.arity,
+      stored,
+      alone: stored.keys === 'none',
+      outsideTransaction: !fitsTransaction(stored),
+    };
     const [first] = stored.name.split('|');
     if (stored.nameWords === 1) entries.push(entry);
     else containers.set(first, [...(containers.get(first) ?? []), entry]);

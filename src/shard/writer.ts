@@ -17,7 +17,13 @@ export class ShardWriter {
   readonly now: Clock;
 
   /** Only a shard's own worker has a `host`. */
-  constructor(private readonly control: Control, buffers: StoreBuffers, private readonly shard: number, now: Clock, host?: Host) {
+  constructor(
+    private readonly control: Control,
+    buffers: StoreBuffers,
+    private readonly shard: number,
+    now: Clock,
+    host?: Host,
+  ) {
     const cutClock = new CutClock(buffers, now);
     this.memory = new ShardMemory(buffers.shards[shard]);
     this.now = cutClock.forWriter(this.memory.pages);

@@ -71,7 +71,11 @@ export function attempt(call: () => unknown): BatchResults[number] {
 }
 
 /** Encodes calls as one transaction. If any is malformed, it throws and none runs. */
-export function buildTransaction(connection: Connection, calls: readonly QueuedCall[], watched?: readonly WatchedKey[]): Transaction {
+export function buildTransaction(
+  connection: Connection,
+  calls: readonly QueuedCall[],
+  watched?: readonly WatchedKey[],
+): Transaction {
   if (!connection.control.isOpen) throw closedError();
   const { request, router } = connection;
   const transaction = new Transaction(router, watched);

@@ -123,19 +123,3 @@ test('transactions from several threads do not interleave, and no increment is l
   ]);
   expect(await store.hget('{bank}to', 'balance')).toBe('4500');
 });
-
-test.for([1, 3])('a transaction over unrelated keys gets CROSSSLOT and runs nothing, on %i shards', async (shards) => {
-  const store = await openStore({ shards });
-  for (const second of [['set', 'b', 1], ['set', '{b}a', 1], ['mset', 'a', 1, 'b', 1], ['flushall']]) {
-    const commands = [['set', 'a', 1], second];
-    await expect(store.multi(commands).exec()).rejects.toMatchObject({ code: 'CROSSSLOT' });
-    expect(() => store.sync.multi(commands).exec()).toThrow(/^CROSSSLOT/);
-  }
-  expect(await store.dbsize()).toBe(0);
-  expect(await store.multi().exec()).toEqual([]);
-  expect(await store.multi().set('a', 1).set('{a}b', 2).mget('a', '{a}b').exec()).toEqual([
-    [null, 'OK'],
-    [null, 'OK'],
-    [null, ['1', '2']],
-  ]);
-});

@@ -9,7 +9,7 @@ const bytes = (text) => Buffer.from(text);
 const WRONGTYPE = 'WRONGTYPE Operation against a key holding the wrong kind of value';
 
 /** Declares the tests. `start` gives `{ open, stop }`; each `open()` gives another client of the same data. */
-export function contract(start) {
+export function contract(start, { cluster = false } = {}) {
   let backend;
   let store;
   beforeAll(async () => {
@@ -208,8 +208,14 @@ export function contract(start) {
     expect(await store.multi().exec()).toEqual([]);
   });
 
-  test('multi runs nothing if its keys share no tag, or a command is malformed', async () => {
-    expect(await failureOf(store.multi().set('a', 1).set('b', 1).exec())).toMatchObject({ code: 'CROSSSLOT' });
+  test('multi takes any keys, except on a Cluster', async () => {
+    const results = store.multi().set('a', 1).set('b', 1).dbsize().exec();
+    if (cluster) expect(await failureOf(results)).toMatchObject({ code: 'CROSSSLOT' });
+    else expect((await results).map(([, result]) => result)).toEqual(['OK', 'OK', 2]);
+    expect(await store.exists('a', 'b')).toBe(cluster ? 0 : 2);
+  });
+
+  test('multi runs nothing if a command is malformed', async () => {
     const error = await failureOf(store.multi().set('a', 1).hget('a').exec());
     expect(error).toMatchObject({ code: 'EXECABORT', previousErrors: [{ code: 'ERR' }] });
     expect(await store.dbsize()).toBe(0);

@@ -10,6 +10,10 @@ describe('shardict serve', () => contract(remote(served)));
 describe('a shared cache', () => contract(startShared));
 describeWithRedis('Redis', () => contract(remote(startRedis)));
 describeWithRedis('Redis with a near cache', () => contract(remote(startRedis, { withNear: true })));
-describeWithRedis('Redis Cluster', () => contract(remote(startCluster)));
-describeWithRedis('Redis Cluster with a near cache', () => contract(remote(startCluster, { withNear: true })));
-describeWithRedis('Redis Cluster through ioredis 5', () => contract(remote(startCluster, { ioredis: ioredis5 })));
+describeWithRedis('Redis Cluster', () => contract(remote(startCluster), { cluster: true }));
+describeWithRedis('Redis Cluster with a near cache', () =>
+  contract(remote(startCluster, { withNear: true }), { cluster: true }),
+);
+describeWithRedis('Redis Cluster through ioredis 5', () =>
+  contract(remote(startCluster, { ioredis: ioredis5 }), { cluster: true }),
+);

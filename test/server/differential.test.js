@@ -83,6 +83,20 @@ describeWithRedis('through the socket, beside Redis', () => {
     'a transaction that changes the protocol': 'set a 1; multi; get {t}a; hello 3; get {t}a; exec; get none',
     'transactions that fail': `exec; discard; multi; set a 1; discard; multi; set a 1; foo; set a 2; exec; multi; get; exec;
       multi; set a 1; exec x; exec; multi; client foo; exec; get a; multi; set a 1`,
+    'a transaction on any keys': `multi; mset a 1 b 2 c 3 d 4; rename a e; copy b f; msetnx g 1 d 1; del c d x; dbsize;
+      mget a b e f; keys e; flushall; set h 1; randomkey; config get hash-max-listpack-value; exec; exists b h`,
+    'WATCH and UNWATCH': `watch; unwatch x; watch a b; multi; watch c; set a 1; exec; watch a; set a 2; unwatch; multi; exec;
+      watch a; set a 3; multi; unwatch; exec; multi; exec; watch a; set a 4; discard; exec; watch a; multi; ping; exec;
+      watch a; set a 5; multi; discard; multi; exec; watch a; set a 6; multi; foo; exec; multi; exec;
+      watch a; set a 7; reset; multi; exec`,
+    'what WATCH takes for a change': [
+      ...['set s 1', 'incr s', 'append s x', 'setbit s 0 1', 'expire s 100', 'del s', 'set none 1', 'rename s x'],
+      ...['hset h f 1', 'hdel h f', 'hexpire h 100 fields 1 f', 'flushall', 'set none 1; del none', 'copy x s replace'],
+      ...['get s', 'set x 1', 'setnx s 2', 'del none', 'hdel h none', 'incr h', 'persist s', 'expire none 1'],
+      ...['hsetnx h f 2', 'msetnx s 1 y 1', 'getex s', 'multi; set s 2; discard'],
+    ]
+      .map((step) => `flushall; mset s 1 x 1; hset h f 1 g 2; watch s h none; ${step}; multi; get x; exec`)
+      .join(';'),
     'every type of reply': `hset h a 1 b 2; hgetall h; hgetall none; hmget h a none; hkeys h; hincrbyfloat h a 0.5;
       hincrby h c -9223372036854775808; hscan h 0; hset one f v; hrandfield one -2 withvalues; hrandfield one 1 withvalues;
       hrandfield none; httl h fields 2 a none; type h; mget none h; incr h; config get hash-max-listpack-value; keys one`,

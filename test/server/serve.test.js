@@ -35,9 +35,9 @@ test('a command without a key sees all that came before it on the connection, an
   expect(await exchange(await fixture.serve(), round.repeat(100))).toBe(replies.repeat(100));
 });
 
-test('a transaction over unrelated keys is refused whole', async () => {
+test('a transaction over unrelated keys runs whole', async () => {
   const replies = await exchange(await fixture.serve(), 'MULTI\r\nSET a 1\r\nSET b 1\r\nEXEC\r\nEXISTS a b\r\n');
-  expect(replies).toMatch(/\r\n-CROSSSLOT [^\r]*\r\n:0\r\n$/);
+  expect(replies).toBe('+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n+OK\r\n+OK\r\n:2\r\n');
 });
 
 test('a client that vanishes leaves neither half a command nor half a transaction', async () => {

@@ -4,7 +4,7 @@ import { parentPort, Worker, workerData } from 'node:worker_threads';
 import { attach, createStore } from 'shardict';
 import { installTrap } from './trap.js';
 
-const { handle, role, key, value, gate, trap } = workerData;
+const { handle, role, key, keys = ['{p}a', '{p}b'], value, gate, trap } = workerData;
 const post = (message) => parentPort.postMessage(message);
 const failureOf = ({ code, outcome }) => ({ code, outcome });
 
@@ -44,7 +44,31 @@ const roles = {
     post('ready');
     Atomics.wait(gate, 0, 0);
     installTrap(trap);
-    store.sync.mset('{p}a', value, '{p}b', value);
+    store.sync.mset(keys[0], value, keys[1], value);
+  },
+
+  /** Raises all its keys together, for ever. */
+  async spans() {
+    const store = attach(handle);
+    post('ready');
+    for (;;) await store.multi(keys.map((each) => ['incr', each])).exec();
+  },
+
+  /** Sends spans and single writes that depend on each other, and ends without waiting for any. */
+  lastSpans() {
+    const store = attach(handle);
+    for (let i = 0; i < 40; i += 2) {
+      store.mset(keys.flatMap((each) => [each, i + 1]));
+      for (const each of keys) store.incr(each);
+    }
+    process.exit();
+  },
+
+  /** Adds `value` to a key, one at a time, by reading it and writing it back. */
+  watcher() {
+    const { sync } = attach(handle);
+    const add = (multi) => multi.set(key, Number(sync.get(key)) + 1).exec();
+    for (let done = 0; done < value; ) if (sync.watch(key, add)) done++;
   },
 
   /** Keeps two keys in step for ever, and leaves the number of the last acknowledged write in the gate. */

@@ -15,7 +15,7 @@ export function installTrap(words) {
     // The exit takes effect at the next loop or call.
     for (;;);
   };
-  for (const name of ['store', 'add', 'compareExchange', 'exchange', 'notify']) {
+  for (const name of ['store', 'add', 'or', 'and', 'compareExchange', 'exchange', 'notify']) {
     const operation = Atomics[name];
     Atomics[name] = (...args) => {
       step();

@@ -135,7 +135,8 @@ function setPairs(keyspaceOf: (index: number) => Keyspace, args: Request): void 
     keyspace.reserve(bytes, NO_ENTRY, 0);
     keyspace.room.holdPromise();
   }
-  for (let i = 0; i < args.count; i += 2) keyspaces[i >> 1].setString(keyspaces[i >> 1].open(args, i), args, i, i + 1, 0);
+  for (let i = 0; i < args.count; i += 2)
+    keyspaces[i >> 1].setString(keyspaces[i >> 1].open(args, i), args, i, i + 1, 0);
 }
 
 export const mset = command({
