@@ -12,6 +12,7 @@ import { RemoteStore } from './store.js';
 
 function senderOf(backend: Backend): Sender {
   return {
+    cluster: backend.cluster,
     send: (call) => spread(backend, call),
     transact: (calls) => backend.transact(calls),
     close: () => backend.close(),

@@ -13,7 +13,8 @@ import { help } from './help.js';
 const FLAGS = { read: 'readonly', write: 'write', admin: 'admin' };
 
 /** The first key's position, the last's (-1 for the last word) and the step between them. */
-function keyRange({ stored }: Entry): [number, number, number] {
+function keyRange({ name, stored }: Entry): [number, number, number] {
+  if (name === 'watch') return [1, -1, 1];
   if (!stored || stored.keys === 'none') return [0, 0, 0];
   const { keys, nameWords } = stored;
   return [nameWords, keys === 'first' ? nameWords : keys === 'two' ? nameWords + 1 : -1, keyStep(keys)];
