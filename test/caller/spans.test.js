@@ -137,14 +137,17 @@ test('a span that turns out long is undone on every shard, sent, and applied onc
 });
 
 describe('a death at any atomic step', () => {
-  test('of a borrower leaves all of a span or none', async () => {
+  test.for(['a span', 'the write after a span'])('of a borrower leaves all of %s or none', async (what) => {
     const store = await openStore({ shards: 2 });
-    const [keys, trap, seen] = [keysOf(store), new Trap(), new Set()];
+    const keys = what === 'a span' ? keysOf(store) : ['{p}a', '{p}b'];
+    const [trap, seen] = [new Trap(), new Set()];
+    // Enough to give two keys two stripes, and so a step between their writes.
+    await store.mset(Array.from({ length: 8000 }, (_, i) => i));
     for (let step = 1; ; step++) {
       const { gate, open } = createGate();
       const thread = startThread(store, 'pair', { keys, trap: trap.words, gate, value: 'new', inlineWrites: true });
       await thread.message();
-      await store.mset(pairs(keys, 'old'));
+      await store.mset(pairs([...keys, ...keysOf(store)], 'old'));
       trap.set(step);
       open();
       await thread.exited;
