@@ -21,7 +21,10 @@ export class SpanBorrower {
   write(request: Request, shards: readonly number[], reply: Reply): boolean {
     if (request.end > MAX_REQUEST_BYTES) return false;
     const borrowers = shards.map((shard) => this.borrowers[shard]);
-    for (const borrower of borrowers) borrower.prepare();
+    for (const borrower of borrowers) {
+      borrower.lookout.post();
+      borrower.prepare();
+    }
     let taken = 0;
     let done: boolean;
     let woken: Borrower[];
