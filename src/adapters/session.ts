@@ -1,5 +1,5 @@
 // `shardict/session`: a store for express-session and @fastify/session.
-import { type Check, checkAgainst, integerIn } from '../input/checks.js';
+import { type Check, integerIn, type OrText, readAgainst } from '../input/checks.js';
 import type { AsyncStore } from '../store/client.js';
 import {
   type Callback,
@@ -54,10 +54,10 @@ class NoStore {
 /** Gives a store that keeps each session as JSON, until its cookie expires. */
 export function sessionStore<Base = unknown>(
   store: AsyncStore,
-  options: SessionOptions<Base> = {},
+  given: OrText<SessionOptions<Base>> = {},
 ): SessionStore & Base {
   checkStore(store, 'sessionStore');
-  checkAgainst(CHECKS, options, 'sessionStore');
+  const options = readAgainst<SessionOptions<Base>>(CHECKS, given, 'sessionStore');
   const { Store = NoStore, prefix = 'sess:', ttlMs = DAY_MS } = options;
 
   async function read(id: string): Promise<Session> {

@@ -5,9 +5,10 @@ import { Reply, ReplyReader, SIMPLE } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { Refusal } from '../memory/refusal.js';
 import type { Cut } from '../shard/fork-flag.js';
+import { mayUseTemporaryFolder, requireReadGrant, requireWriteGrant } from '../snapshot/access.js';
 import { ForkLock, type ForkRules } from '../snapshot/fork-lock.js';
 import { type Failure, Job, type Outcome, type SnapshotProgress } from '../snapshot/job.js';
-import { type Order, type SnapshotSettings, sendOrder } from '../snapshot/orders.js';
+import { FILE_SETTING, type Order, type SnapshotSettings, sendOrder } from '../snapshot/orders.js';
 import { readSnapshotStats } from '../stats/stats.js';
 import { CLOSED, type Control, SAVER, STOPPING } from '../transport/control.js';
 import { closedError } from './errors.js';
@@ -118,6 +119,8 @@ export class Snapshots {
   /** Gives the supervisor an order, and resolves with its result. */
   async request<Result>(order: Order, options: JobOptions): Promise<Result> {
     this.checkOpen();
+    if (order.kind === 'save') requireWriteGrant(order.path);
+    if (order.kind === 'load') requireReadGrant(order.path);
     const outcome = await this.place(order, options);
     if ('result' in outcome) return outcome.result as Result;
     throw errorOf(order.kind === 'load' ? { loadedKeys: 0, ...outcome.failure } : outcome.failure, options.signal);
@@ -179,11 +182,16 @@ export class Snapshots {
       if (words.some((word) => !['nosave', 'noflush', 'merge'].includes(word))) {
         throw new Refusal('ERR DEBUG RELOAD only supports the MERGE, NOFLUSH and NOSAVE options.');
       }
+      if (this.settings.file === undefined && !mayUseTemporaryFolder()) {
+        throw new Refusal(
+          "ERR DEBUG RELOAD needs Node's --allow-fs-read and --allow-fs-write for the temporary folder",
+        );
+      }
       return { kind: 'reload', save: !words.includes('nosave'), flush: !words.includes('noflush') };
     }
     if (words.length > 1 || words.some((word) => word !== 'schedule')) throw SYNTAX_ERROR;
     const { file, fork } = this.settings;
-    if (file === undefined) throw new Refusal('ERR there is no file to save to: set the snapshotFile option');
+    if (file === undefined) throw new Refusal(`ERR there is no file to save to: set ${FILE_SETTING}`);
     const background = name === 'bgsave';
     if (background && this.lock.holder === SAVER) throw new Refusal('ERR Background save already in progress');
     return { kind: 'save', path: file, fork, background };

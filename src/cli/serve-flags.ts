@@ -1,4 +1,5 @@
 // The flags of `shardict serve`. Each is named after the option that it sets, and --help is made from the same list.
+import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import type { ServeOptions } from '../server/options.js';
 import type { StoreOptions } from '../store/options.js';
@@ -31,11 +32,11 @@ const SERVER: Flags<Omit<ServeOptions, 'password'>> = {
   enableDebugCommand: { help: 'let clients run DEBUG' },
   maxConnections: { placeholder: 'N', help: 'clients at a time (10000)' },
   maxArguments: { placeholder: 'N', help: 'words in a command or transaction (1048576)' },
-  maxBulkBytes: { placeholder: 'N', help: 'bytes in a word (64 MiB)' },
-  maxRequestBytes: { placeholder: 'N', help: 'bytes in a command or transaction (twice the above)' },
-  maxOutputBytes: { placeholder: 'N', help: 'unread replies at which a client must wait (32 MiB)' },
+  maxBulkBytes: { placeholder: 'SIZE', help: 'bytes in a word (64 MiB)' },
+  maxRequestBytes: { placeholder: 'SIZE', help: 'bytes in a command or transaction (twice the above)' },
+  maxOutputBytes: { placeholder: 'SIZE', help: 'unread replies at which a client must wait (32 MiB)' },
   outputTimeoutMs: { placeholder: 'N', help: 'how long it may then read nothing (10000)' },
-  maxTrackingBytes: { placeholder: 'N', help: 'memory for the keys that clients track (64 MiB)' },
+  maxTrackingBytes: { placeholder: 'SIZE', help: 'memory for the keys that clients track (64 MiB)' },
 };
 
 const STORE: Flags<StoreOptions> = {
@@ -98,4 +99,15 @@ export function readFlags(args: string[]): ProgramOptions & { server: ServeOptio
         }),
     );
   return { ...read(PROGRAM), server: read(SERVER), store: read(STORE) };
+}
+
+/** Rewrites a message of the library with flags in place of its options. Quoted text and the file's path stay. */
+export function inFlags(message: string, { snapshotFile }: StoreOptions): string {
+  const flags = new Map(named(SERVER, STORE).map(({ option, name }) => [option, `--${name}`]));
+  // A name of one word, such as `path`, is an option only as the subject of a complaint.
+  const rewrite = (text: string): string =>
+    text.replace(/(?<!\w)'[^']*'|\b[a-z]+[A-Z]\w+|^[a-z]+(?= must )/g, (word) => flags.get(word) ?? word);
+  if (!snapshotFile) return rewrite(message);
+  const path = resolve(String(snapshotFile));
+  return message.split(path).map(rewrite).join(path);
 }

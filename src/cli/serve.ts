@@ -8,7 +8,7 @@ import { readOptions, type Settings } from '../server/options.js';
 import { createStore } from '../store/store.js';
 import { openLog } from './log.js';
 import { readPassword } from './password.js';
-import { HELP, readFlags } from './serve-flags.js';
+import { HELP, inFlags, readFlags } from './serve-flags.js';
 import { nextSignal } from './signals.js';
 import { UsageError } from './usage.js';
 
@@ -16,6 +16,7 @@ export async function run(argv: string[]): Promise<void> {
   const flags = readFlags(argv);
   if (flags.help) return console.log(HELP);
 
+  const explain = (error: unknown): string => inFlags((error as Error).message, flags.store);
   // Whatever can be refused is refused before a snapshot is loaded, which may take a while.
   const options = { ...flags.server, password: readPassword(flags.passwordFile) };
   let settings: Settings;
@@ -24,7 +25,7 @@ export async function run(argv: string[]): Promise<void> {
     settings = readOptions(options);
     address = await addressToBind(settings.host, settings.password);
   } catch (error) {
-    const { message } = error as Error;
+    const message = explain(error);
     const hint = message.endsWith('needs a password') ? ': set SHARDICT_PASSWORD, or give --password-file' : '';
     throw new UsageError(message + hint);
   }
@@ -32,9 +33,9 @@ export async function run(argv: string[]): Promise<void> {
   const log = openLog(process.stdout);
   const warn = openLog(process.stderr);
   const store = await createStore(flags.store).catch((error: Error) => {
-    throw error instanceof TypeError || error instanceof RangeError ? new UsageError(error.message) : error;
+    throw new (error instanceof TypeError || error instanceof RangeError ? UsageError : Error)(explain(error));
   });
-  store.on('snapshotError', (error) => warn(`A background save failed: ${printable(error.message)}`));
+  store.on('snapshotError', (error) => warn(`A background save failed: ${printable(explain(error))}`));
   store.on('restart', ({ shard, emptied }) => {
     warn(`The worker of shard ${shard} was restarted, and its keys were ${emptied ? 'lost' : 'kept'}`);
   });

@@ -45,7 +45,8 @@ export class FrozenView extends View {
   override check(): void {
     fence();
     // In this order: entering the next epoch clears the overflow.
-    if (this.pages.overflowed) throw new Refusal('ERR the snapshot failed: its copied pages passed their budget');
+    if (this.pages.overflowed)
+      throw new Refusal('ERR the snapshot failed: its copied pages passed their budget, maxCopiedMemory');
     if (this.pages.epoch !== this.epoch) throw new Refusal('ERR the snapshot was released');
   }
 

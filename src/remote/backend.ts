@@ -2,7 +2,7 @@ import type { Cluster, Command, Redis } from 'ioredis';
 import { ReplyError } from '../caller/errors.js';
 import { type Call, keysOf, wordsOf } from './call.js';
 import { type Driver, ignore } from './driver.js';
-import { commandError, DisconnectedError, isRefusal } from './errors.js';
+import { commandError, DisconnectedError, isRefusal, isTimeout } from './errors.js';
 import { Lanes, type Route } from './lanes.js';
 import type { Wire } from './replies.js';
 
@@ -138,7 +138,7 @@ export class Backend {
     } catch (error) {
       if (!isRefusal(error)) {
         // A connection that went silent would otherwise be kept until the system gives up on it, minutes later.
-        if ((error as Error).message === 'Command timed out') stream?.destroy();
+        if (isTimeout(error)) stream?.destroy();
         if (this.cluster?.status === 'ready') this.cluster.refreshSlotsCache(ignore);
       }
       throw commandError(this.name, error as Error);

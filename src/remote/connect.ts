@@ -1,3 +1,4 @@
+import type { OrText } from '../input/checks.js';
 import type { AsyncStore, AttachedStore } from '../store/client.js';
 import { Backend } from './backend.js';
 import { type Driver, loadDriver, openClient } from './driver.js';
@@ -40,7 +41,7 @@ async function openNear(store: AttachedStore, backend: Backend, endpoint: Endpoi
  * Gives the asynchronous interface of a store on Redis, Valkey or `shardict serve`. The URL of any node of a Cluster
  * stands for the Cluster. It needs the package ioredis, and keeps the process alive until it is closed.
  */
-export async function connect(url: string, options: ConnectOptions = {}): Promise<AsyncStore> {
+export async function connect(url: string, options: OrText<ConnectOptions> = {}): Promise<AsyncStore> {
   const endpoint = readEndpoint(url, options);
   const driver = (options.ioredis as Driver | undefined) ?? (await loadDriver());
   const backend = new Backend(driver, await openClient(driver, endpoint), endpoint.name);

@@ -4,7 +4,7 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { Cluster, Command, Redis, RedisOptions } from 'ioredis';
 import { connectError, isRefusal } from './errors.js';
 import type { Endpoint } from './options.js';
-import { keepNumbersInDuplicates, unrefTimeouts } from './workarounds.js';
+import { dropTimedOut, keepNumbersInDuplicates, nameLoneNode, unrefTimeouts } from './workarounds.js';
 
 export interface Driver {
   readonly Redis: typeof Redis;
@@ -95,6 +95,7 @@ export async function openClient(driver: Driver, endpoint: Endpoint): Promise<Re
   const redisOptions = nodeOptions(endpoint);
   const server = new driver.Redis({ ...redisOptions, ...address, db: database, retryStrategy: retryDelayMs });
   unrefTimeouts(server);
+  dropTimedOut(server);
   server.on('error', (error: { command?: { name: string } }) => {
     // ioredis would carry on in database 0.
     if (error.command?.name === 'select') server.stream.destroy();
@@ -117,7 +118,7 @@ export async function openClient(driver: Driver, endpoint: Endpoint): Promise<Re
       slotsRefreshTimeout: timeoutMs,
       clusterNodeRetryStrategy: (attempt) => (attempt > NODE_ATTEMPTS ? null : retryDelayMs(attempt)),
     });
-    cluster.on('+node', keepNumbersInDuplicates).on('+node', unrefTimeouts);
+    for (const mend of [keepNumbersInDuplicates, nameLoneNode, unrefTimeouts, dropTimedOut]) cluster.on('+node', mend);
     await establish(cluster, timeoutMs);
     return cluster;
   } catch (error) {

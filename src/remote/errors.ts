@@ -20,6 +20,11 @@ export function isRefusal(error: unknown): boolean {
   return (error as Error | undefined)?.name === 'ReplyError';
 }
 
+/** Whether ioredis gave up waiting for a reply. */
+export function isTimeout(error: unknown): boolean {
+  return (error as Error).message === 'Command timed out';
+}
+
 /** Whether the server is too old to have the command. */
 export function isUnknownCommand(error: unknown): boolean {
   return isRefusal(error) && (error as Error).message.startsWith('ERR unknown command');

@@ -1,5 +1,6 @@
 // No type of ioredis may appear here or in connect's signature: users' type checks read both without it.
 import type { ConnectionOptions } from 'node:tls';
+import { type Check, integerIn, type OrText, readAgainst } from '../input/checks.js';
 import { type AttachedStore, connectionOf } from '../store/client.js';
 
 export interface ConnectOptions {
@@ -35,25 +36,28 @@ const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
 
-const CHECKS: Record<keyof ConnectOptions, [accepts: (value: unknown) => boolean, wanted: string]> = {
-  near: [(store) => Boolean(connectionOf(store as AttachedStore)), 'a store'],
-  username: [isText, 'a string'],
-  password: [isText, 'a string'],
-  tls: [isObject, 'an object'],
-  timeoutMs: [
-    (ms) => Number.isInteger(ms) && (ms as number) > 0 && (ms as number) <= MAX_TIMEOUT_MS,
-    `a whole number from 1 to ${MAX_TIMEOUT_MS}`,
-  ],
-  ioredis: [(module) => typeof (module as { Cluster?: unknown } | null)?.Cluster === 'function', 'the ioredis module'],
+const CHECKS: Record<keyof ConnectOptions, Check> = {
+  near: ['a store', (store) => Boolean(connectionOf(store as AttachedStore))],
+  username: ['a string', isText],
+  password: ['a string', isText],
+  tls: ['an object', isObject],
+  timeoutMs: integerIn(1, MAX_TIMEOUT_MS),
+  ioredis: ['the ioredis module', (module) => typeof (module as { Cluster?: unknown } | null)?.Cluster === 'function'],
 };
 
-function checkOptions(options: ConnectOptions): void {
+/** An error never shows these, nor what stands in the place of the options: it may be a secret. */
+const SECRET = ['password', 'tls'];
+
+function readOptions(options: OrText<ConnectOptions>): ConnectOptions {
   if (!isObject(options)) throw new TypeError('the options of connect must be an object');
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(CHECKS, name)) throw new TypeError(`connect has no option '${name}'`);
-    const [accepts, wanted] = CHECKS[name as keyof ConnectOptions];
-    if (value !== undefined && !accepts(value)) throw new TypeError(`${name} must be ${wanted}`);
+    const [expected, isValid] = CHECKS[name as keyof ConnectOptions];
+    if (SECRET.includes(name) && value !== undefined && !isValid(value)) {
+      throw new TypeError(`${name} must be ${expected}, but has the type ${typeof value}`);
+    }
   }
+  return readAgainst<ConnectOptions>(CHECKS, options, 'connect');
 }
 
 /** The URL is left out of the message, because it may hold a password. */
@@ -70,8 +74,8 @@ function unescaped(text: string): string | undefined {
 }
 
 /** Reads connect's arguments. Throws a TypeError that names what is wrong. */
-export function readEndpoint(url: string, options: ConnectOptions = {}): Endpoint {
-  checkOptions(options);
+export function readEndpoint(url: string, given: OrText<ConnectOptions> = {}): Endpoint {
+  const options = readOptions(given);
   if (typeof url !== 'string') throw badUrl('this is no string');
   const { username, password, tls, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const path = /^unix:(?:\/\/)?(.+)$/s.exec(url)?.[1];

@@ -1,3 +1,4 @@
+import { BOOLEAN, type Check, integerIn, type OrText, readValue, shown, sizeIn } from '../input/checks.js';
 import type { RequestLimits } from './parser.js';
 
 export interface ServeOptions {
@@ -51,39 +52,39 @@ const MAX_PASSWORD_BYTES = 1024;
 const MAX_PATH_BYTES = 103;
 
 /** Fills in the defaults. Throws a TypeError or RangeError that names the option, for a misspelt one too. */
-export function readOptions(options: ServeOptions): Settings {
+export function readOptions(options: OrText<ServeOptions>): Settings {
   if (typeof options !== 'object' || options === null) throw new TypeError('the options of serve() must be an object');
 
-  const integer = (name: keyof Limits | 'port', fallback: number, min = 1, max = 1024 * MIB): number => {
-    const value = options[name] ?? fallback;
-    if (Number.isInteger(value) && value >= min && value <= max) return value;
-    throw new RangeError(`${name} must be a whole number from ${min} to ${max}`);
-  };
+  const number = (name: keyof Limits | 'port', fallback: number, check: Check): number =>
+    readValue(name, check, options[name] ?? fallback, RangeError) as number;
+  const integer = (name: keyof Limits, fallback: number): number => number(name, fallback, integerIn(1, 1024 * MIB));
+  const size = (name: keyof Limits, fallback: number, most = 1024 * MIB): number =>
+    number(name, fallback, sizeIn(1, most));
   const text = (name: 'host' | 'path' | 'password', maxBytes: number): string | undefined => {
     const value = options[name];
     if (value === undefined) return undefined;
     if (typeof value === 'string' && value !== '' && Buffer.byteLength(value) <= maxBytes) return value;
-    throw new TypeError(`${name} must be a string of 1 to ${maxBytes} bytes`);
+    const given = name === 'password' ? '' : `, but is ${shown(value)}`;
+    throw new TypeError(`${name} must be a string of 1 to ${maxBytes} bytes${given}`);
   };
 
-  const maxBulkBytes = integer('maxBulkBytes', 64 * MIB, 1, 512 * MIB);
+  const maxBulkBytes = size('maxBulkBytes', 64 * MIB, 512 * MIB);
   const settings: Settings = {
-    port: integer('port', 6379, 0, 65_535),
+    port: number('port', 6379, integerIn(0, 65_535)),
     host: text('host', 255) ?? '127.0.0.1',
     path: text('path', MAX_PATH_BYTES),
     password: text('password', MAX_PASSWORD_BYTES),
-    enableDebugCommand: options.enableDebugCommand ?? false,
+    enableDebugCommand: readValue('enableDebugCommand', BOOLEAN, options.enableDebugCommand ?? false) as boolean,
     maxConnections: integer('maxConnections', 10_000),
     maxArguments: integer('maxArguments', MIB),
     maxBulkBytes,
-    maxRequestBytes: integer('maxRequestBytes', Math.max(MIB, 2 * maxBulkBytes)),
-    maxOutputBytes: integer('maxOutputBytes', 32 * MIB),
+    maxRequestBytes: size('maxRequestBytes', Math.max(MIB, 2 * maxBulkBytes)),
+    maxOutputBytes: size('maxOutputBytes', 32 * MIB),
     outputTimeoutMs: integer('outputTimeoutMs', 10_000),
-    maxTrackingBytes: integer('maxTrackingBytes', 64 * MIB),
+    maxTrackingBytes: size('maxTrackingBytes', 64 * MIB),
   };
   const unknown = Object.keys(options).find((name) => !Object.hasOwn(settings, name));
   if (unknown) throw new TypeError(`serve() has no option '${unknown}'`);
-  if (typeof settings.enableDebugCommand !== 'boolean') throw new TypeError('enableDebugCommand must be a boolean');
   if (settings.path && (options.port !== undefined || options.host !== undefined)) {
     throw new TypeError('a Unix socket takes no port or host');
   }

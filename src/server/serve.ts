@@ -1,5 +1,6 @@
 import { createServer } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
+import type { OrText } from '../input/checks.js';
 import { type AttachedStore, connectionOf } from '../store/client.js';
 import { addressToBind } from './access.js';
 import { listening } from './clients.js';
@@ -29,14 +30,14 @@ export interface Server extends AsyncDisposable {
  * Serves `store` to Redis clients from the calling thread, which may go on using the store itself. Resolves once it
  * listens, and keeps the process alive until it is closed. Rejects if the store is closed, or an option is wrong.
  */
-export function serve(store: AttachedStore, options: ServeOptions = {}): Promise<Server> {
+export function serve(store: AttachedStore, options: OrText<ServeOptions> = {}): Promise<Server> {
   return serveWatched(store, options, () => {});
 }
 
 /** The same, and `onClients` hears each new number of connections. */
 export async function serveWatched(
   store: AttachedStore,
-  options: ServeOptions,
+  options: OrText<ServeOptions>,
   onClients: (count: number) => void,
 ): Promise<Server> {
   connectionOf(store);

@@ -62,7 +62,8 @@ export class Load {
     buffers: StoreBuffers,
     private readonly feed: Feed,
     private readonly job: Job,
-    private readonly rules: LoadRules,
+    /** None for `snapshotFile`, whose next save would destroy whatever a rule left out. */
+    private readonly rules: LoadRules | undefined,
     private readonly mode: LoadMode,
   ) {
     const [store] = buffers.shards;
@@ -71,7 +72,7 @@ export class Load {
     const maxKeyBytes = Math.min(this.capacity, MAX_KEY_BYTES);
     const limits = this.memories[0].settings;
     const nowMs = new StoreClock(buffers, Date.now).now();
-    this.packRules = { store, limits, maxKeyBytes, database: rules.database ?? 0, nowMs };
+    this.packRules = { store, limits, maxKeyBytes, database: rules?.database ?? 0, nowMs };
   }
 
   /** Changes the store only once the whole file is known to be sound, wanted and small enough. */
@@ -158,19 +159,25 @@ export class Load {
   }
 
   private checkWanted({ unsupported, otherDatabases }: Packer): void {
-    const causes: string[] = [];
+    const causes: { cause: string; option: string; flag: string }[] = [];
     const types = Object.entries(unsupported).filter(([, keys]) => keys > 0);
-    if (types.length > 0 && !this.rules.skipUnsupported) {
+    if (types.length > 0 && !this.rules?.skipUnsupported) {
       const counts = types.map(([type, keys]) => `${type}: ${keys}`).join(', ');
-      const keys = countKeys(sum(Object.values(unsupported)));
-      causes.push(`${keys} of types that the store lacks (${counts}); set skipUnsupported to load the rest`);
+      const cause = `${countKeys(sum(Object.values(unsupported)))} of types that the store lacks (${counts})`;
+      causes.push({ cause, option: 'set skipUnsupported to load the rest', flag: '--skip-unsupported' });
     }
-    if (otherDatabases.size > 0 && this.rules.database === undefined) {
+    if (otherDatabases.size > 0 && this.rules?.database === undefined) {
       const counts = [...otherDatabases].slice(0, MAX_DATABASES_NAMED).map(([id, keys]) => `database ${id}: ${keys}`);
-      const keys = countKeys(sum([...otherDatabases.values()]));
-      causes.push(`${keys} outside database 0 (${counts.join(', ')}); set database to the one to load`);
+      const cause = `${countKeys(sum([...otherDatabases.values()]))} outside database 0 (${counts.join(', ')})`;
+      causes.push({ cause, option: 'set database to the one to load', flag: '--database 0' });
     }
-    if (causes.length > 0) throw new RdbError('RDB_UNSUPPORTED', `the file has ${causes.join('. It also has ')}`);
+    if (causes.length === 0) return;
+    const found = causes
+      .map(({ cause, option }) => (this.rules ? `${cause}; ${option}` : cause))
+      .join('. It also has ');
+    const copy = `shardict migrate --from FILE --to COPY ${causes.map(({ flag }) => flag).join(' ')}`;
+    const advice = this.rules ? '' : `; start from a copy without them: ${copy}`;
+    throw new RdbError('RDB_UNSUPPORTED', `the file has ${found}${advice}`);
   }
 
   /**

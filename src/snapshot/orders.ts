@@ -12,6 +12,9 @@ export interface SnapshotSettings {
   readonly fork: ForkRules;
 }
 
+/** A reply does not know whether its reader started the store from a program or from the command line. */
+export const FILE_SETTING = 'the snapshotFile option, or --snapshot-file for shardict serve';
+
 export type Order =
   | { readonly kind: 'save'; readonly path: string; readonly fork: ForkRules; readonly background?: boolean }
   | { readonly kind: 'load'; readonly path: string; readonly rules: LoadRules }

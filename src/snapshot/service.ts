@@ -16,7 +16,7 @@ import type { DumpResult } from './dump.js';
 import { ForkLock, type ForkRules } from './fork-lock.js';
 import { type Failure, failureOf, Job, type Outcome } from './job.js';
 import type { LoadMode, LoadRules } from './load.js';
-import type { Order, OrderMessage, SnapshotSettings } from './orders.js';
+import { FILE_SETTING, type Order, type OrderMessage, type SnapshotSettings } from './orders.js';
 import { Pool } from './pool.js';
 import { planReplacement } from './replace-file.js';
 import type { TaskContext } from './tasks.js';
@@ -72,7 +72,7 @@ export class SnapshotService {
       return { result: null };
     });
     if ('failure' in outcome) return outcome.failure;
-    const loaded = existsSync(path) ? await this.load(new Job(), path, {}, 'starting') : outcome;
+    const loaded = existsSync(path) ? await this.load(new Job(), path, undefined, 'starting') : outcome;
     if ('failure' in loaded) return loaded.failure;
     this.file = path;
     this.saveLater();
@@ -161,7 +161,7 @@ export class SnapshotService {
     }
   }
 
-  private load(job: Job, path: string, rules: LoadRules, mode: LoadMode, token?: number): Promise<Outcome> {
+  private load(job: Job, path: string, rules: LoadRules | undefined, mode: LoadMode, token?: number): Promise<Outcome> {
     return attempt(`cannot load ${path}`, async () => {
       try {
         const outcome = await this.attached(job, token, (task) =>
@@ -181,7 +181,7 @@ export class SnapshotService {
 
   /** As in Redis, nobody else is served meanwhile: a write between the cut and the load would be undone. */
   private async reload(job: Job, save: boolean, flush: boolean): Promise<Outcome> {
-    if (!save && this.file === undefined) throw new Error('NOSAVE needs the snapshotFile option');
+    if (!save && this.file === undefined) throw new Error(`NOSAVE needs ${FILE_SETTING}`);
     const folder = this.file === undefined ? mkdtempSync(join(tmpdir(), 'shardict-')) : undefined;
     const path = this.file ?? join(folder as string, 'dump.rdb');
     const token = this.control.newToken();
@@ -189,7 +189,9 @@ export class SnapshotService {
       await this.serveOnlyFromNow(job, token);
       const saved = save ? await this.save(job, path, this.settings.fork) : { result: null };
       // Just after a save, replacing each key is a flush and a load, with no gap for direct readers to see.
-      return 'failure' in saved ? saved : await this.load(job, path, {}, flush && !save ? 'replace' : 'add', token);
+      return 'failure' in saved
+        ? saved
+        : await this.load(job, path, undefined, flush && !save ? 'replace' : 'add', token);
     } finally {
       this.serveOnly(0);
       if (folder !== undefined) rmSync(folder, { recursive: true, force: true });

@@ -47,7 +47,7 @@ export function save(task: TaskContext & { cut: Cut; plan: Replacement }): Outco
 }
 
 /** Checks a file and then adds its keys to the store. */
-export function load(task: TaskContext & { path: string; rules: LoadRules; mode: LoadMode }): Outcome<LoadResult> {
+export function load(task: TaskContext & { path: string; rules?: LoadRules; mode: LoadMode }): Outcome<LoadResult> {
   const feed = new Feed(task.buffers, task.token);
   const job = new Job(task.job);
   const loading = new Load(task.buffers, feed, job, task.rules, task.mode);

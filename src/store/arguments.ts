@@ -3,6 +3,7 @@ import type { Command } from '../commands/command.js';
 import { MAX_VALUE_BYTES } from '../commands/limits.js';
 import type { Request } from '../commands/request.js';
 import { resolveCommand } from '../commands/table.js';
+import { shown } from '../input/checks.js';
 import { copyWord, type Word, wordText } from '../input/words.js';
 import { Refusal } from '../memory/refusal.js';
 import type { Method } from './methods.js';
@@ -18,15 +19,27 @@ const PAIRS_AT = new Map([
 /** These take an array of fields in place of `FIELDS n field ...`; HSETEX takes an object or a Map. */
 const WITH_FIELDS = /^h(p?expire(at|time)?|p?ttl|persist|getex|getdel|setex)$/;
 
-function toWord(value: unknown, method: Method): Word {
+function asWord(value: unknown): Word | undefined {
   if (typeof value === 'string') return value;
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
-  if (types.isUint8Array(value)) return value;
-  if (typeof value === 'function')
-    throw new TypeError(`${method.word ?? 'call'} takes no callback: use what it returns`);
-  const what =
-    value === null || value === undefined ? String(value) : `${typeof value === 'object' ? 'an' : 'a'} ${typeof value}`;
-  throw new TypeError(`${method.word ?? 'call'} takes strings, numbers and Buffers, but was given ${what}`);
+  return types.isUint8Array(value) ? value : undefined;
+}
+
+/** `words` are those before the value. */
+function refuse(value: unknown, method: Method, words: Word[]): never {
+  const owner = ownerOfNext(method, words);
+  const name = method.word ?? 'call';
+  if (typeof value === 'function' && !owner) throw new TypeError(`${name} takes no callback: use what it returns`);
+  const place = owner ? `for the ${owner} ${shown(wordText(words.at(-1)))}` : `as argument ${words.length + 1}`;
+  throw new TypeError(`${name} takes strings, numbers and Buffers, but was given ${shown(value)} ${place}`);
+}
+
+/** Whether the next word is the value of a key or of a field. */
+function ownerOfNext({ word = '' }: Method, words: Word[]): 'key' | 'field' | undefined {
+  const fieldsAt = word === 'hsetex' ? words.findIndex((each, at) => at > 0 && isKeyword(each, 'fields')) : -1;
+  const pairsAt = fieldsAt < 0 ? PAIRS_AT.get(word) : fieldsAt + 2;
+  if (pairsAt === undefined || words.length < pairsAt || (words.length - pairsAt) % 2 === 0) return undefined;
+  return pairsAt === 0 ? 'key' : 'field';
 }
 
 /** The names and values of a Map or of an object that is no other kind of built-in. */
@@ -64,8 +77,9 @@ export function toWords(method: Method, args: readonly unknown[]): Word[] {
   for (let i = 0; i < args.length; i++) {
     const arg = args[i];
     const members = expanded && i === args.length - 1 ? expanded : arg;
-    if (Array.isArray(members)) for (const member of members) words.push(toWord(member, method));
-    else words.push(toWord(arg, method));
+    if (Array.isArray(members))
+      for (const member of members) words.push(asWord(member) ?? refuse(member, method, words));
+    else words.push(asWord(arg) ?? refuse(arg, method, words));
   }
   return words;
 }

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { BOOLEAN, type Check, checkAgainst, integerIn, parseBytes } from '../input/checks.js';
+import { BOOLEAN, type Check, integerIn, type OrText, oneOf, parseBytes, readAgainst, shown } from '../input/checks.js';
 import {
   DEFAULT_ENGINE_OPTIONS,
   type EngineOptions,
@@ -40,13 +40,13 @@ const MAX_INT32 = 2 ** 31 - 1;
 
 export const COPY_BUDGET: Check = [
   "a number of bytes or a size such as '64mb'",
-  (value) => value === 0 || parseBytes(value) !== undefined,
+  (value) => value === 0 || value === '0' || parseBytes(value) !== undefined,
 ];
 
 export const STORE_CHECKS: Record<keyof StoreOptions, Check> = {
   shards: integerIn(1, MAX_SHARDS),
   maxMemory: ["a number of bytes or a size such as '512mb'", (value) => parseBytes(value) !== undefined],
-  eviction: [`one of ${EVICTION_POLICIES.join(', ')}`, (value) => EVICTION_POLICIES.some((name) => name === value)],
+  eviction: oneOf(EVICTION_POLICIES),
   hashMaxListpackEntries: integerIn(0, MAX_INT32),
   hashMaxListpackValue: integerIn(0, MAX_INT32),
   forceResizeRatio: integerIn(1, 1024),
@@ -62,8 +62,8 @@ export const STORE_CHECKS: Record<keyof StoreOptions, Check> = {
 };
 
 /** Throws an error that names the first option that is unknown or wrong. */
-export function checkOptions(options: StoreOptions): void {
-  checkAgainst(STORE_CHECKS, options, 'createStore');
+export function readOptions(options: OrText<StoreOptions>): StoreOptions {
+  return readAgainst<StoreOptions>(STORE_CHECKS, options, 'createStore');
 }
 
 /** Reserves the shared memory that checked options ask for. */
@@ -73,10 +73,12 @@ export function reserveMemory(options: StoreOptions): StoreBuffers {
   if (maxBytes > MAX_SHARD_BYTES) {
     const byMemory = Math.ceil(totalBytes / MAX_SHARD_BYTES);
     const have = byMemory > MAX_SHARDS ? `and a store has at most ${MAX_SHARDS}` : `not ${shardCount}`;
-    throw new RangeError(`a shard holds at most 2gb, so this maxMemory needs ${byMemory} shards, ${have}`);
+    const asked = `maxMemory of ${shown(options.maxMemory)}`;
+    throw new RangeError(`a shard holds at most 2gb, so ${asked} needs ${byMemory} shards, ${have}`);
   }
   if (maxBytes < MIN_SHARD_BYTES) {
-    throw new RangeError(`maxMemory must give each shard at least 16kb, but gives each ${maxBytes} bytes`);
+    const gives = `${shown(options.maxMemory)} gives each ${maxBytes} bytes`;
+    throw new RangeError(`maxMemory must give each shard at least 16kb, but ${gives}`);
   }
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   const engine: EngineOptions = { ...DEFAULT_ENGINE_OPTIONS, ...given };

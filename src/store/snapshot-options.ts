@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { JobOptions } from '../caller/snapshots.js';
 import { RESIZE_POLICIES, type ResizePolicy } from '../dict/policy.js';
-import { BOOLEAN, type Check, integerIn, parseBytes } from '../input/checks.js';
+import { BOOLEAN, type Check, integerIn, oneOf, parseBytes, shown } from '../input/checks.js';
 import type { ForkRules } from '../snapshot/fork-lock.js';
 import type { LoadRules } from '../snapshot/load.js';
 import type { SnapshotSettings } from '../snapshot/orders.js';
@@ -19,7 +19,7 @@ export interface SaveOptions extends ForkOptions, JobOptions {}
 export interface LoadOptions extends LoadRules, JobOptions {}
 
 export const FORK_CHECKS: Record<keyof ForkOptions, Check> = {
-  resizePolicy: [`one of ${RESIZE_POLICIES.join(', ')}`, (value) => RESIZE_POLICIES.some((name) => name === value)],
+  resizePolicy: oneOf(RESIZE_POLICIES),
   maxCopiedMemory: COPY_BUDGET,
 };
 
@@ -39,8 +39,8 @@ export const LOAD_CHECKS: Record<keyof LoadOptions, Check> = {
 /** Resolves a path now, since the working folder may change before it is used. */
 export function absolutePath(path: string | URL): string {
   if (path instanceof URL) return fileURLToPath(path);
-  if (typeof path !== 'string' || path === '') throw new TypeError('the path must be a file URL or a non-empty string');
-  return resolve(path);
+  if (typeof path === 'string' && path !== '') return resolve(path);
+  throw new TypeError(`the path must be a file URL or a non-empty string, but is ${shown(path)}`);
 }
 
 /** Checked options over their defaults. */

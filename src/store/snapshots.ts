@@ -1,5 +1,5 @@
 import type { Connection } from '../caller/connection.js';
-import { checkAgainst } from '../input/checks.js';
+import { readAgainst } from '../input/checks.js';
 import type { LoadResult } from '../snapshot/load.js';
 import type { SaveResult } from '../snapshot/service.js';
 import { FrozenClient, type FrozenStore } from './frozen.js';
@@ -14,21 +14,21 @@ import {
   type SaveOptions,
 } from './snapshot-options.js';
 
-export async function fork(connection: Connection, options: ForkOptions = {}): Promise<FrozenStore> {
-  checkAgainst(FORK_CHECKS, options, 'fork');
+export async function fork(connection: Connection, given: ForkOptions = {}): Promise<FrozenStore> {
+  const options = readAgainst<ForkOptions>(FORK_CHECKS, given, 'fork');
   const { snapshots, handle } = connection;
   const cut = await snapshots.fork(forkRules(options, handle.snapshots.fork));
   return new FrozenClient(connection, cut, () => snapshots.release()) as unknown as FrozenStore;
 }
 
-export function save(connection: Connection, path: string | URL, options: SaveOptions = {}): Promise<SaveResult> {
-  checkAgainst(SAVE_CHECKS, options, 'save');
+export function save(connection: Connection, path: string | URL, given: SaveOptions = {}): Promise<SaveResult> {
+  const options = readAgainst<SaveOptions>(SAVE_CHECKS, given, 'save');
   const rules = forkRules(options, connection.handle.snapshots.fork);
   return connection.snapshots.request({ kind: 'save', path: absolutePath(path), fork: rules }, options);
 }
 
-export function load(connection: Connection, path: string | URL, options: LoadOptions = {}): Promise<LoadResult> {
-  checkAgainst(LOAD_CHECKS, options, 'load');
+export function load(connection: Connection, path: string | URL, given: LoadOptions = {}): Promise<LoadResult> {
+  const options = readAgainst<LoadOptions>(LOAD_CHECKS, given, 'load');
   const { skipUnsupported, database } = options;
   const rules = { skipUnsupported, database };
   return connection.snapshots.request({ kind: 'load', path: absolutePath(path), rules }, options);

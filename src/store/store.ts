@@ -4,15 +4,18 @@ import { threadId } from 'node:worker_threads';
 import type { HandleContents } from '../caller/slot.js';
 import { errorOf } from '../caller/snapshots.js';
 import { Supervision } from '../caller/supervision.js';
+import type { OrText } from '../input/checks.js';
 import type { Restart } from '../shard/supervisor.js';
+import { checkSnapshotFile } from '../snapshot/access.js';
 import { type Failure, failureOf } from '../snapshot/job.js';
 import { CLOSING } from '../transport/control.js';
 import type { Attachment } from './attachment.js';
+import { countUnnamed, namedStores } from './census.js';
 import { type AttachedStore, Client } from './client.js';
 import { readMachine } from './machine.js';
-import { checkOptions, reserveMemory, type StoreOptions } from './options.js';
+import { readOptions, reserveMemory, type StoreOptions } from './options.js';
 import { chooseSizes, fullShareBytes } from './sizes.js';
-import { snapshotSettings } from './snapshot-options.js';
+import { absolutePath, snapshotSettings } from './snapshot-options.js';
 
 export interface StoreEvents {
   /** A shard's worker died, and a new one has taken over. */
@@ -30,15 +33,6 @@ export interface Store extends AttachedStore {
 
 type Listener = (...args: unknown[]) => void;
 
-/** On the process and not in this module, which may be loaded twice, or again. */
-const NAMED = Symbol.for('shardict.stores');
-
-function namedStores(): Map<string, Promise<Store>> {
-  const holder = process as { [NAMED]?: Map<string, Promise<Store>> };
-  holder[NAMED] ??= new Map();
-  return holder[NAMED];
-}
-
 export class OwningClient extends Client {
   readonly #events: EventEmitter;
   readonly #savesAtClose: boolean;
@@ -53,6 +47,7 @@ export class OwningClient extends Client {
     super(handle);
     this.#events = events;
     this.#name = options.name;
+    if (options.name === undefined) countUnnamed(1);
     this.#savesAtClose = options.snapshotFile !== undefined;
   }
 
@@ -72,7 +67,8 @@ export class OwningClient extends Client {
   }
 
   protected override async shutDown(attachment: Attachment): Promise<void> {
-    if (this.#name !== undefined) namedStores().delete(this.#name);
+    if (this.#name === undefined) countUnnamed(-1);
+    else namedStores().delete(this.#name);
     attachment.control?.advanceTo(CLOSING);
     await attachment.drained();
     const failure = await this.supervision.call((api) => api.stopSnapshots()).catch((error) => this.#unsaved(error));
@@ -120,6 +116,7 @@ async function startStore(options: StoreOptions): Promise<Store> {
 
 /** A default that was lowered to fit a small container must not keep an existing `snapshotFile` from opening. */
 async function startWithRoomForFile(options: StoreOptions): Promise<Store> {
+  if (options.snapshotFile !== undefined) checkSnapshotFile(absolutePath(options.snapshotFile));
   try {
     return await startStore(options);
   } catch (error) {
@@ -129,7 +126,7 @@ async function startWithRoomForFile(options: StoreOptions): Promise<Store> {
     if (maxMemory <= chooseSizes(machine, options.shards).totalBytes) throw error;
     const store = await startStore({ ...options, maxMemory });
     process.emitWarning(
-      `shardict took ${maxMemory} bytes as maxMemory to open snapshotFile, so the process may pass its memory limit; ` +
+      `shardict took ${maxMemory} bytes to open ${options.snapshotFile}, so the process may pass its memory limit; ` +
         'raise the limit, or remove the file',
     );
     return store;
@@ -137,8 +134,8 @@ async function startWithRoomForFile(options: StoreOptions): Promise<Store> {
 }
 
 /** Starts a store with its worker threads. It does not keep the process alive, except while calls are pending. */
-export async function createStore(options: StoreOptions = {}): Promise<Store> {
-  checkOptions(options);
+export async function createStore(given: OrText<StoreOptions> = {}): Promise<Store> {
+  const options = readOptions(given);
   const { name } = options;
   if (name === undefined) return startWithRoomForFile(options);
   const stores = namedStores();

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { runInNewContext } from 'node:vm';
 
 /** A thousand years. The clock stays a whole number, and far below the latest deadline that a field can have. */
@@ -31,7 +32,7 @@ export class StoreClock {
   /** Moves the clock forward for every thread. Throws, and changes nothing, unless it can go that far. */
   advance(ms: number): void {
     if (!Number.isInteger(ms) || ms < 0) {
-      throw new TypeError('advanceClock needs a whole number of milliseconds, at least 0');
+      throw new TypeError(`advanceClock needs a whole number of milliseconds, at least 0, but got ${inspect(ms)}`);
     }
     const total = new Float64Array(1);
     const totalBits = new BigInt64Array(total.buffer);

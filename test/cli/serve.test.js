@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
 import { encode, exchange, info, open, temporaryFolder } from '../server/wire.js';
+import { rdbFile, rdbString } from '../snapshot/files.js';
 import { eventually } from '../support/eventually.js';
 
 async function start(argv, env) {
@@ -129,13 +130,51 @@ test.each(
   [
     [['--port', 'x'], "--port must be a whole number from 0 to 65535, not 'x'"],
     [['--prot', '0'], "Unknown option '--prot'"],
-    [['--port', '0', '--max-memory', 'lots'], 'lots'],
+    [['--port', '0', '--max-memory', 'maxMemory'], /--max-memory must be .* but is 'maxMemory'/],
+    [['--port', '0', '--max-memory', '1kb'], '--max-memory must give each shard'],
+    [['--port', '0', '--shards', '99'], '--shards must be a whole number from 1 to 64, but is 99'],
+    [['--port', '0', '--max-bulk-bytes', '1gb'], /--max-bulk-bytes must be .* but is '1gb'/],
+    [['--socket', ''], '--socket must be a string'],
+    [['--port', '0', '--snapshot-interval-ms', '5'], '--snapshot-interval-ms needs a --snapshot-file'],
     [['--port', '0', '--eviction', 'oldest'], 'oldest'],
     [['--port', '0', '--host', '0.0.0.0'], 'needs a password: set SHARDICT_PASSWORD'],
     [['--port', '0'], 'the password in SHARDICT_PASSWORD is empty', { SHARDICT_PASSWORD: '' }],
   ].map(([argv, message, env]) => ({ argv, message, env })),
 )('$argv exits with 2', async ({ argv, message, env }) => {
-  await expect(start(argv, env)).rejects.toMatchObject({ exitCode: 2, message: expect.stringContaining(message) });
+  const starting = start(argv, env);
+  await expect(starting).rejects.toThrow(message);
+  await expect(starting).rejects.toMatchObject({ exitCode: 2 });
+});
+
+test('flags take sizes with units, and a policy in capitals', async () => {
+  const server = await start(['--port', '0', '--max-bulk-bytes', '1 KiB', '--eviction', 'ALLKEYS-LRU']);
+  expect(await exchange(server, 'CONFIG GET maxmemory-policy\r\n')).toContain('allkeys-lru');
+  expect(await exchange(server, `*2\r\n$4\r\nECHO\r\n$1024\r\n${'x'.repeat(1024)}\r\n`)).toContain('$1024');
+  expect(await exchange(server, '*2\r\n$4\r\nECHO\r\n$1025\r\n')).toMatch(/^-ERR/);
+  expect(await exchange(server, 'SAVE\r\n')).toContain('--snapshot-file');
+});
+
+test('a snapshot with a list and another database is refused with a command that helps', async () => {
+  const [file, copy] = ['maxMemory.rdb', 'copy.rdb'].map((name) => join(temporaryFolder(), name));
+  const [key, list] = [rdbString('k'), rdbString('list')];
+  writeFileSync(file, rdbFile(9, 0, key, key, 1, list, 1, key, 0xfe, 2, 0, list, key));
+  const { message } = await start(['--port', '0', '--snapshot-file', file]).catch((error) => error);
+  expect(message).toContain(`cannot load ${file}`);
+  expect(message).not.toContain('skipUnsupported');
+  const advice = /shardict (migrate .*)/.exec(message)[1].split(' ');
+  const words = advice.map((word) => ({ FILE: file, COPY: copy })[word] ?? word);
+  expect(spawnSync(process.execPath, ['dist/cli.js', ...words]).status).toBe(0);
+  const server = await start(['--port', '0', '--snapshot-file', copy]);
+  expect(await exchange(server, 'KEYS *\r\n')).toBe('*1\r\n$1\r\nk\r\n');
+});
+
+test('a snapshot that is too large names the flag to raise', async () => {
+  const file = join(temporaryFolder(), 'dump.rdb');
+  const records = Array.from({ length: 200 }, (_, i) => [0, rdbString(`k${i}`), rdbString('v'.repeat(1000))]);
+  writeFileSync(file, rdbFile(9, records));
+  await expect(start(['--port', '0', '--max-memory', '64kb', '--snapshot-file', file])).rejects.toThrow(
+    'raise --max-memory',
+  );
 });
 
 test('the manual has every flag of --help', () => {

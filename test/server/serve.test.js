@@ -132,7 +132,7 @@ test.each([
   [{ port: 0, pasword: 'secret' }, "serve() has no option 'pasword'"],
   [{ port: 0, password: '' }, 'password must be a string of 1 to 1024 bytes'],
   [{ port: 0, host: '' }, 'host must be a string'],
-  [{ port: 0, enableDebugCommand: 'no' }, 'enableDebugCommand must be a boolean'],
+  [{ port: 0, enableDebugCommand: 'no' }, "enableDebugCommand must be true or false, but is 'no'"],
   [{ port: 0, maxConnections: 0 }, 'maxConnections must be a whole number from 1'],
   [{ port: 0, path: 'cache.sock' }, 'a Unix socket takes no port or host'],
   [0, 'must be an object'],

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { checkAgainst, integerIn, parseBytes } from '../../input/checks.js';
+import { integerIn, type OrText, parseBytes, readAgainst } from '../../input/checks.js';
 import { STORE_CHECKS, type StoreOptions } from '../../store/options.js';
 import { absolutePath } from '../../store/snapshot-options.js';
 
@@ -17,8 +17,8 @@ const { name: _, ...SHARED_CHECKS } = STORE_CHECKS;
 const CHECKS = { ...SHARED_CHECKS, lingerMs: integerIn(0, 2 ** 31 - 1) };
 
 /** Throws a TypeError that names the first option that is unknown or wrong. */
-export function readOptions(options: ShareOptions): HostOptions {
-  checkAgainst(CHECKS, options, 'share');
+export function readOptions(given: OrText<ShareOptions>): HostOptions {
+  const options = readAgainst<ShareOptions>(CHECKS, given, 'share');
   const read: HostOptions = {};
   for (const option of Object.keys(CHECKS) as (keyof ShareOptions)[]) {
     const value = options[option];

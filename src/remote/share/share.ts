@@ -1,4 +1,6 @@
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
+import { type OrText, shown } from '../../input/checks.js';
+import { checkSnapshotFile } from '../../snapshot/access.js';
 import type { AsyncStore } from '../../store/client.js';
 import { addressOf, socketFolder } from '../host/address.js';
 import { differences, readOptions, type ShareOptions } from '../host/options.js';
@@ -34,9 +36,10 @@ function warnOf(label: string, differing: string[]): void {
  * with its options, and the host outlives them by `lingerMs`. Repeated reads are answered inside the caller's process.
  * The store does not keep the process alive, except while calls are pending.
  */
-export async function share(name: string, options: ShareOptions = {}): Promise<AsyncStore> {
-  if (typeof name !== 'string') throw new TypeError('share takes a name, which is a string');
+export async function share(name: string, options: OrText<ShareOptions> = {}): Promise<AsyncStore> {
+  if (typeof name !== 'string') throw new TypeError(`share takes a name, which is a string, but got ${shown(name)}`);
   const given = readOptions(options);
+  if (given.snapshotFile !== undefined) checkSnapshotFile(given.snapshotFile as string);
   const address = addressOf(socketFolder(), name);
   const link = new HostLink({ name, address, options: given });
   const board = boardOf(address.socket);

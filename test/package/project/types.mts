@@ -19,7 +19,7 @@ export async function use(): Promise<unknown[]> {
   // @ts-expect-error: a remote store has no shared memory
   remote.sync;
   // @ts-expect-error: the port is a number
-  await serve(store, { port: 'any' });
+  await serve(store, { port: true });
   // @ts-expect-error: not awaited
   new KeyvShardict(createStore());
 
