@@ -54,11 +54,11 @@ class NoStore {
 /** Gives a store that keeps each session as JSON, until its cookie expires. */
 export function sessionStore<Base = unknown>(
   store: AsyncStore,
-  given: OrText<SessionOptions<Base>> = {},
+  options: OrText<SessionOptions<Base>> = {},
 ): SessionStore & Base {
   checkStore(store, 'sessionStore');
-  const options = readAgainst<SessionOptions<Base>>(CHECKS, given, 'sessionStore');
-  const { Store = NoStore, prefix = 'sess:', ttlMs = DAY_MS } = options;
+  const checked = readAgainst<SessionOptions<Base>>(CHECKS, options, 'sessionStore');
+  const { Store = NoStore, prefix = 'sess:', ttlMs = DAY_MS } = checked;
 
   async function read(id: string): Promise<Session> {
     const text = await store.get(prefix + id);

@@ -10,6 +10,18 @@ function nameOf({ policy }: Outcome): string {
   return policy.toUpperCase();
 }
 
+const INTRODUCTION = [
+  'A snapshot freezes the store in a fork while writes go on. A page of memory is copied before its first change.',
+  'As keys are added, their table of buckets grows by a rehash, which changes nearly every page.',
+  'The option resizePolicy of fork() and save() says when the table may grow during a snapshot:',
+];
+
+const MEANINGS: Record<Outcome['policy'], string> = {
+  enable: 'as usual, at one key a bucket. Lookups stay quick, and the most memory may be copied.',
+  avoid: 'only at four keys a bucket, which a short snapshot seldom reaches. This is the default.',
+  forbid: 'never. Lookups slow down as buckets fill, and the table catches up after the snapshot.',
+};
+
 function description({ workload, atFork, writes, skipped }: Simulation): string[] {
   const source = workload.from === undefined ? `with values of ${bytes(workload.valueBytes)}` : `from ${workload.from}`;
   const lines = [
@@ -41,7 +53,9 @@ const FIGURES: [title: string, figure: (outcome: Outcome) => string][] = [
 export function renderText(simulation: Simulation): string {
   const { policies } = simulation;
   const rows = FIGURES.map(([title, figure]) => [title, ...policies.map(figure)]);
-  return `${description(simulation).join('\n')}\n\n${textTable({ head: ['', ...policies.map(nameOf)], rows })}`;
+  const meanings = policies.map((outcome) => `  ${`${nameOf(outcome)}:`.padEnd(7)} ${MEANINGS[outcome.policy]}`);
+  const table = textTable({ head: ['', ...policies.map(nameOf)], rows });
+  return [...INTRODUCTION, ...meanings, '', ...description(simulation), '', table].join('\n');
 }
 
 export function renderHtml(simulation: Simulation): string {
@@ -66,11 +80,13 @@ export function renderHtml(simulation: Simulation): string {
     note: `${percent(outcome.copiedBytes / atFork.usedBytes)} of the memory in use at the fork`,
   }));
   const rows = policies.map((outcome) => [nameOf(outcome), ...FIGURES.map(([, figure]) => figure(outcome))]);
+  const meanings = policies.map((outcome) => html`<li><b>${nameOf(outcome)}</b>: ${MEANINGS[outcome.policy]}</li>`);
 
   return page({
     title: 'snapshot simulation',
     header: description(simulation).map((line) => html`<p>${line}</p>`),
     body: [
+      html`<div><p>${INTRODUCTION.join(' ')}</p><ul>${meanings}</ul></div>`,
       tiles(headlines),
       htmlTable({ head: ['Policy', ...FIGURES.map(([title]) => title)], rows }),
       charts([

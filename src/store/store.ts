@@ -134,14 +134,14 @@ async function startWithRoomForFile(options: StoreOptions): Promise<Store> {
 }
 
 /** Starts a store with its worker threads. It does not keep the process alive, except while calls are pending. */
-export async function createStore(given: OrText<StoreOptions> = {}): Promise<Store> {
-  const options = readOptions(given);
-  const { name } = options;
-  if (name === undefined) return startWithRoomForFile(options);
+export async function createStore(options: OrText<StoreOptions> = {}): Promise<Store> {
+  const checked = readOptions(options);
+  const { name } = checked;
+  if (name === undefined) return startWithRoomForFile(checked);
   const stores = namedStores();
   let store = stores.get(name);
   if (!store) {
-    store = startWithRoomForFile(options);
+    store = startWithRoomForFile(checked);
     stores.set(name, store);
     store.catch(() => stores.delete(name));
   }

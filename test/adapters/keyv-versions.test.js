@@ -40,6 +40,17 @@ onEveryKind((kind) => {
       expect(ttls.map((ms) => Math.ceil(ms / 100_000))).toEqual([6, 6]);
     });
 
+    test('leaves no older value in the place of one that has no room', async () => {
+      const keyv = open({ throwOnErrors: false }).on('error', () => {});
+      await keyv.set('a', 'older');
+      expect(await keyv.get('a')).toBe('older');
+      // Only Redis lets its cap be lowered. In the others the value is larger than a shard.
+      const cap = (bytes) => kind.store.config('SET', 'maxmemory', bytes).catch(() => false);
+      const value = 'x'.repeat((await cap(1)) ? 1 : 33 * 2 ** 20);
+      const stored = await keyv.set('a', value).finally(() => cap(0));
+      expect([stored, await keyv.get('a')]).toEqual([false, undefined]);
+    });
+
     test('clears its own namespace, and nothing else', async () => {
       const keyvs = [undefined, 'a', 'a:b', 'a::b', '*', '{a}'].map((namespace) => open({ namespace }));
       await kind.store.set('a::key', 'not ours');

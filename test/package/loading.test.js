@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, inject, test } from 'vitest';
 import { bin, EXERCISED, emptyProject, npm, run, succeed } from './shell.js';
@@ -12,7 +12,7 @@ test('the package brings no other with it, and has the licences of what it bundl
   await npm(alone, 'install', tarball);
   expect(readdirSync(join(alone, 'node_modules')).filter((name) => !name.startsWith('.'))).toEqual(['shardict']);
   const notices = readFileSync(join(alone, 'node_modules/shardict/dist/THIRD-PARTY-NOTICES.txt'), 'utf8');
-  expect(notices).toMatch(/^## comlink .*^## piscina /ms);
+  expect(notices).toMatch(/^## comlink .*^## fflate .*^## piscina /ms);
 });
 
 test.each([['import.mjs'], ['require.cjs'], [NO_REQUIRE_ESM, 'require.cjs']].map((argv) => [argv.join(' '), argv]))(
@@ -67,4 +67,16 @@ describe.each([
     const stderr = expect.stringMatching(/^Debugger listening on .*\nFor help, see.*\n$/);
     expect(await nodeWith('--inspect=127.0.0.1:0', ['import.mjs'])).toEqual({ ...EXERCISED, stderr });
   });
+});
+
+test("the installed README's links, and the manual's to its pages and examples, lead to installed files", () => {
+  const root = join(project, 'node_modules/shardict');
+  const pages = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
+  const targets = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
+    [...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:|#|\.\.\/(?:load|src|test)\/)([^)#]+)/g)].map(
+      ([, link]) => join(root, page, '..', link),
+    ),
+  );
+  expect(targets).toContain(join(root, 'docs/api.md'));
+  expect(targets.filter((path) => !existsSync(path))).toEqual([]);
 });

@@ -70,6 +70,14 @@ test.each([0, 0.5, 1, 3])('with skew %d ranks run from the first key to the last
   expect([0, 1 - 2 ** -50].map((fraction) => zipfRank(fraction, 100, skew))).toEqual([0, 99]);
 });
 
+test('both reports say what each policy does', () => {
+  const { stdout } = simulate('--keys 100 --writes 10 --html explained.html');
+  const page = readFileSync(join(folder, 'explained.html'), 'utf8').replace(/<.*?>/g, '');
+  for (const meaning of [/ENABLE: +as usual/, /AVOID: +only at four keys .* the default/, /FORBID: +never/]) {
+    for (const report of [stdout, page]) expect(report).toMatch(meaning);
+  }
+});
+
 test('in Chromium the report shows the figures of the table, and asks for nothing else', async ({ skip }) => {
   const { stdout } = simulate('--keys 4000 --writes 1000 --html report.html');
   const url = pathToFileURL(join(folder, 'report.html')).href;
