@@ -26,8 +26,9 @@ async function main() {
   const remote = await reloaded.connect(server.url, { ioredis });
   assert.equal(await remote.get('key'), 'value');
   await remote.close();
-  // The store is accepted as one. It is the server that cannot track.
-  await assert.rejects(reloaded.connect(server.url, { ioredis, near }), /tracking/i);
+  const cached = await reloaded.connect(server.url, { ioredis, near });
+  assert.equal(await cached.get('key'), 'value');
+  await cached.close();
   await server.close();
   await near.close();
 
