@@ -24,6 +24,7 @@ async function measureAll(options: Options): Promise<Report> {
   for (const scenario of options.scenarios) {
     const contenders = backends
       .filter((backend) => backend !== 'none' || !SCENARIOS[scenario].snapshots)
+      .filter((backend) => backend === 'shardict' || backend === 'ioredis' || !SCENARIOS[scenario].processes)
       .map((backend) => ({ backend, runs: [] as Result[] }));
     for (let round = 0; round < options.rounds; round++) {
       for (const { backend, runs } of round % 2 ? contenders.toReversed() : contenders) {

@@ -45,8 +45,10 @@ export async function measure(scenarioName: ScenarioName, backend: BackendName, 
   const redis = backend === 'ioredis' ? await startRedis() : undefined;
   const folder = mkdtempSync(join(tmpdir(), 'shardict-load-'));
   const capacity = users * KEYS_PER_USER + newKeys;
-  const settings: ServiceSettings = { backend, users, capacity, databaseMs, folder, redisPort: redis?.port };
-  const child = fork(new URL('./server.js', import.meta.url), [JSON.stringify(settings)]);
+  const { processes } = scenario;
+  const settings: ServiceSettings = { backend, users, capacity, databaseMs, folder, processes, redisPort: redis?.port };
+  const env = { ...process.env, SHARDICT_DIR: folder };
+  const child = fork(new URL('./server.js', import.meta.url), [JSON.stringify(settings)], { env });
   const ask = (order: Order) => {
     // If the child is gone, answerOf() says how it ended, which tells more than a failure to send.
     child.send(order, () => {});

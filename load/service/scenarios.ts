@@ -49,12 +49,21 @@ export interface Scenario {
   mix: Partial<Record<Kind, number>>;
   /** Runs twice as long: first without snapshots, then with one after another. */
   snapshots?: boolean;
+  /** The service runs in this many workers of `node:cluster`, so only back ends that processes can share take part. */
+  processes?: number;
 }
+
+const READ_HEAVY = { readProfile: 80, readSession: 15, countView: 4, sendCode: 1 };
 
 const scenarios = {
   'read-heavy': {
     summary: '95% of requests read a profile or a session.',
-    mix: { readProfile: 80, readSession: 15, countView: 4, sendCode: 1 },
+    mix: READ_HEAVY,
+  },
+  'read-heavy-cluster': {
+    summary: 'The same requests, to two workers of node:cluster that have one cache between them.',
+    mix: READ_HEAVY,
+    processes: 2,
   },
   'write-heavy': {
     summary: '80% of requests raise a counter or set a field that expires.',

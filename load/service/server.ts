@@ -1,4 +1,7 @@
 // The service's process. It takes orders from its parent, and ends when the parent is gone.
+// In a cluster it fills and checks the cache, and its workers, which run this file too, do the serving.
+import cluster, { type Worker } from 'node:cluster';
+import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { buildApp } from './app.js';
 import type { Backend, BackendSettings } from './backends/backend.js';
@@ -23,6 +26,21 @@ async function forEveryUser(work: (user: number) => unknown): Promise<void> {
   }
 }
 
+async function listen(): Promise<number> {
+  await app.listen({ host: '127.0.0.1', port: 0 });
+  return (app.server.address() as AddressInfo).port;
+}
+
+const workers: Worker[] = [];
+
+/** Workers that ask for port 0 all get the same one. */
+async function startWorkers(count: number): Promise<number> {
+  cluster.on('exit', (worker) => worker.exitedAfterDisconnect || process.exit(1));
+  while (workers.length < count) workers.push(cluster.fork());
+  const [[{ port }]] = await Promise.all(workers.map((worker) => once(worker, 'listening')));
+  return port;
+}
+
 /** Each order is answered with one number. */
 const orders = {
   /** Fills the cache, and gives the port. */
@@ -34,8 +52,7 @@ const orders = {
         backend.addViews(user, 0),
       ]),
     );
-    await app.listen({ host: '127.0.0.1', port: 0 });
-    return (app.server.address() as AddressInfo).port;
+    return settings.processes ? startWorkers(settings.processes) : listen();
   },
   async snapshot() {
     if (!backend.snapshot) throw new Error(`The back end ${settings.backend} takes no snapshots`);
@@ -44,7 +61,7 @@ const orders = {
   },
   /** Stops serving, and gives the sum of all the counters. */
   async finish() {
-    await app.close();
+    await Promise.all([app.close(), ...workers.map((worker) => once(worker.disconnect(), 'exit'))]);
     let sum = 0;
     await forEveryUser(async (user) => {
       const views = await backend.addViews(user, 0);
@@ -57,6 +74,10 @@ const orders = {
 
 export type Order = keyof typeof orders;
 
-process.on('message', async (order: Order) => process.send?.(await orders[order]()));
 process.on('disconnect', () => process.exit());
-process.send?.(0);
+if (cluster.isWorker) {
+  await listen();
+} else {
+  process.on('message', async (order: Order) => process.send?.(await orders[order]()));
+  process.send?.(0);
+}

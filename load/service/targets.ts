@@ -49,5 +49,6 @@ export function judge(results: Result[]): Target[] {
       saving.flatMap(({ p99Ms, snapshots }) => (snapshots ? p99Ms / snapshots.without.p99Ms : [])),
       saving,
     ),
+    rate('read-heavy-cluster', 'ioredis', 1.3),
   ];
 }

@@ -75,7 +75,17 @@ describeWithRedis('with Redis', () => {
       null,
       results[0].requestsPerSecond / results[1].requestsPerSecond,
       results[2].p99Ms / results[2].snapshots.without.p99Ms,
+      null,
     ]);
+    expect(code).toBe(0);
+  });
+
+  test('under node:cluster only the back ends that processes can share run, and their answers are right', async () => {
+    const flags = '--duration 0.5 --warmup 0.2 --users 200 --connections 4 --json --scenarios read-heavy-cluster';
+    const { code, stdout } = await load(flags);
+    const { results, targets } = JSON.parse(stdout);
+    expect(results.map(({ backend, errors }) => `${backend} ${errors}`)).toEqual(['shardict 0', 'ioredis 0']);
+    expect(targets.at(-1).ratio).toBe(results[0].requestsPerSecond / results[1].requestsPerSecond);
     expect(code).toBe(0);
   });
 });

@@ -30,4 +30,6 @@ export interface BackendSettings {
   /** A folder for snapshots. */
   folder: string;
   redisPort?: number;
+  /** Set if several processes open the same data. */
+  processes?: number;
 }
