@@ -52,6 +52,12 @@ export class HashReader {
     return watch !== 0 && isDue(watch, this.clock.now());
   }
 
+  /** 0 if no field has a deadline, or the key is no hash. */
+  watchOf(key: Entry): number {
+    const flags = flagsOf(this.view, key);
+    return (flags & WATCHED) === 0 ? 0 : deadlineOf(this.view, watchAt(key, flags));
+  }
+
   forEach(key: Entry, visit: FieldVisitor): void {
     this.readerOf(key).forEach(key, this.onlyLive(key, visit));
   }
@@ -89,11 +95,6 @@ export class HashReader {
       if (distinct) places[chosen] = places[i];
       visit(this.field);
     }
-  }
-
-  protected watchOf(key: Entry): number {
-    const flags = flagsOf(this.view, key);
-    return (flags & WATCHED) === 0 ? 0 : deadlineOf(this.view, watchAt(key, flags));
   }
 
   protected readerOf(key: Entry): EncodingReader {

@@ -106,7 +106,7 @@ export class Connection implements OpenConnection {
         return;
       }
       // Writing after all sockets have been read wakes a client that has several of them once, not once for each.
-      if (starved && reading) setImmediate(this.wake);
+      if (starved && reading && this.instance.hasCrowd) this.instance.wakeAfterReading(this.wake);
       else this.flush();
       if (this.checkStalled() || starved) break;
       starved = this.runBatch();
@@ -146,7 +146,7 @@ export class Connection implements OpenConnection {
     if (outlet.heldBytes > 0) return;
     if (mailbox.writer.length > 0) mailbox.emptyInto(writer);
     if (writer.length === 0) return;
-    outlet.send(writer.bytes.subarray(0, writer.length));
+    outlet.send(writer.bytes, writer.length);
     writer.clear(outlet.heldBytes > 0);
   }
 

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setImmediate } from 'node:timers';
 import { type AttachedStore, connectionOf } from '../store/client.js';
 import { Password } from './access.js';
 import { connectionCommands } from './commands/connection.js';
@@ -6,13 +7,16 @@ import { infoCommands } from './commands/info.js';
 import { introspectionCommands } from './commands/introspection.js';
 import { pubsubCommands } from './commands/pubsub.js';
 import { transactionCommands } from './commands/transaction.js';
-import type { ServerState } from './entry.js';
+import type { Entry, ServerState } from './entry.js';
 import { storeEntries } from './gateway.js';
 import type { Settings } from './options.js';
 import { Channels } from './push/channels.js';
 import type { Recipient } from './push/client.js';
 import { Tracking } from './push/tracking.js';
 import { Table } from './table.js';
+
+/** With up to this many connections, a reply goes out as soon as it is made. */
+const FEW_CONNECTIONS = 16;
 
 /** What the server needs from each of its connections. */
 export interface OpenConnection {
@@ -42,10 +46,12 @@ export class Instance implements ServerState {
   };
   port: number | undefined;
   lastClientId = 0;
+  private sleepers: (() => void)[] = [];
 
   constructor(
     readonly store: AttachedStore,
     readonly settings: Settings,
+    moreCommands: readonly Entry[] = [],
   ) {
     this.password = settings.password === undefined ? undefined : new Password(settings.password);
     this.tracking = new Tracking(connectionOf(store).handle.buffers.shards, this.sessions, settings.maxTrackingBytes);
@@ -56,8 +62,24 @@ export class Instance implements ServerState {
       ...pubsubCommands,
       ...introspectionCommands,
       ...infoCommands,
+      ...moreCommands,
     ]);
   }
+
+  get hasCrowd(): boolean {
+    return this.connections.size > FEW_CONNECTIONS;
+  }
+
+  /** Calls `wake` once this turn of the event loop has read every socket. */
+  wakeAfterReading(wake: () => void): void {
+    if (this.sleepers.push(wake) === 1) setImmediate(this.wakeSleepers);
+  }
+
+  private readonly wakeSleepers = (): void => {
+    const { sleepers } = this;
+    this.sleepers = [];
+    for (const wake of sleepers) wake();
+  };
 
   /** The server's part of CONFIG RESETSTAT. */
   resetCounters(): void {

@@ -2,6 +2,7 @@
 import type { Socket } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { sendQueueOf } from './send-queues.js';
+import { writeNow } from './write-now.js';
 
 /** A socket tells only when a whole write is done, so a long one goes in slices. */
 const SLICE_BYTES = 64 * 1024;
@@ -32,12 +33,17 @@ export class Outlet {
     return this.sliced?.length ?? this.socket.writableLength;
   }
 
-  /** Only while no bytes are held. Those given must stay as they are until that is so again. */
-  send(bytes: Uint8Array): void {
-    if (bytes.length <= SLICE_BYTES) {
-      this.socket.write(bytes, this.afterWrite);
+  /**
+   * Only while no bytes are held. The first `length` of those given must stay as they are until that is so again.
+   * `afterSending` may not follow if none are held on return.
+   */
+  send(bytes: Uint8Array, length: number): void {
+    if (length <= SLICE_BYTES) {
+      const taken = writeNow(this.socket, bytes, 0, length);
+      if (taken === length) this.finishedWrites++;
+      else this.socket.write(bytes.subarray(taken, length), this.afterWrite);
     } else {
-      this.sliced = bytes;
+      this.sliced = bytes.subarray(0, length);
       this.given = 0;
       this.sendSlices();
     }

@@ -5,6 +5,7 @@ import { type AttachedStore, connectionOf } from '../store/client.js';
 import { addressToBind } from './access.js';
 import { listening } from './clients.js';
 import { Connection, hangUp } from './connection.js';
+import type { Entry } from './entry.js';
 import { Instance } from './instance.js';
 import { listenOnPath, listenOnPort } from './listen.js';
 import { readOptions, type ServeOptions } from './options.js';
@@ -34,15 +35,16 @@ export function serve(store: AttachedStore, options: OrText<ServeOptions> = {}):
   return serveWatched(store, options, () => {});
 }
 
-/** The same, and `onClients` hears each new number of connections. */
+/** The same with more commands, and `onClients` hears each new number of connections. */
 export async function serveWatched(
   store: AttachedStore,
   options: OrText<ServeOptions>,
   onClients: (count: number) => void,
+  moreCommands: readonly Entry[] = [],
 ): Promise<Server> {
   connectionOf(store);
   const settings = readOptions(options);
-  const instance = new Instance(store, settings);
+  const instance = new Instance(store, settings, moreCommands);
   const { connections, counters } = instance;
 
   const tuning = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS };

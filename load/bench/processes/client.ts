@@ -13,7 +13,7 @@ export interface ClientOrders {
 }
 
 const KEYS = 10_000;
-const WARM_UP_MS = 1000;
+const WARM_UP_MS = 2000;
 
 const { work, redisPort, index, durationMs }: ClientOrders = JSON.parse(process.argv[2]);
 /** So that the processes do not walk the keys in step. */

@@ -76,6 +76,27 @@ export const pttl = reporting(MILLISECONDS);
 export const expiretime = reporting(UNIX_SECONDS);
 export const pexpiretime = reporting(UNIX_MILLISECONDS);
 
+/**
+ * For the near cache of `share`: milliseconds for which neither the key nor any field expires, or -1 for ever.
+ * Releases meet on a host's socket, so its name and meaning must stay.
+ */
+export const lifetime = command({
+  arity: 2,
+  access: 'read',
+  internal: true,
+  run(keyspace, args, reply) {
+    const { hits, misses } = keyspace;
+    const key = keyspace.peek(args, 0);
+    // The read that it goes with is counted.
+    keyspace.hits = hits;
+    keyspace.misses = misses;
+    const own = key === NO_ENTRY ? 0 : Number(keyspace.deadline(key));
+    const watch = key === NO_ENTRY ? 0 : keyspace.hashes.watchOf(key);
+    if (own === 0 && watch === 0) reply.integer(-1);
+    else reply.integer(Math.max(0, Math.min(Math.min(own || watch, watch || own) - keyspace.now(), 2 ** 31 - 1)));
+  },
+});
+
 export const persist = command({
   arity: 2,
   syntax: 'key',

@@ -3,6 +3,7 @@ import { existsSync, utimes, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { clearTimeout, setInterval, setTimeout } from 'node:timers';
 import { MAX_VALUE_BYTES } from '../../commands/limits.js';
+import { commandNamed } from '../../commands/table.js';
 import { MAX_SCRATCH_BYTES } from '../../memory/scratch.js';
 import { printable } from '../../report/terminal.js';
 import { serveWatched } from '../../server/serve.js';
@@ -29,6 +30,8 @@ const TRUSTING = {
   maxBulkBytes: MAX_VALUE_BYTES,
   maxRequestBytes: MAX_SCRATCH_BYTES,
 };
+const LIFETIME = commandNamed('lifetime');
+const OWN_COMMANDS = [{ name: LIFETIME.name, arity: LIFETIME.arity, stored: LIFETIME }];
 
 function log(text: string): void {
   try {
@@ -92,7 +95,8 @@ class Host {
     this.store = store;
     store.on('snapshotError', (error) => log(`A background save failed: ${error.message}`));
     store.on('restart', ({ shard, emptied }) => log(`Shard ${shard} restarted ${emptied ? 'empty' : 'with its keys'}`));
-    const server = await serveWatched(store, { ...TRUSTING, path: address.socket }, (count) => this.count(count));
+    const settings = { ...TRUSTING, path: address.socket };
+    const server = await serveWatched(store, settings, (count) => this.count(count), OWN_COMMANDS);
     this.state = 'serving';
     this.linger(Math.max(this.lingerMs, FIRST_CLIENT_MS));
     log(`Serving ${JSON.stringify(name.slice(0, 200))} on ${address.socket}`);

@@ -46,7 +46,7 @@ export interface Answers {
   keep(place: Place, stamp: Stamp, command: Command, wire: Wire): Promise<void> | void;
   stripeOf(key: Uint8Array): number;
   /** No thread serves the key's answers once this returns. Their memory is freed later. */
-  invalidate(key: Uint8Array): void;
+  invalidate(key: Uint8Array, stripe?: number): void;
   /** Frees the memory of every answer. */
   sweep(): Promise<void> | void;
 }

@@ -12,7 +12,7 @@ import type { Wire } from '../replies.js';
 import type { Sender } from '../sender.js';
 import { type Answers, MAX_AGE_MS } from './answers.js';
 import { clockMs } from './board.js';
-import { KEPT_READS, Lifetime } from './lifetime.js';
+import { KEPT_READS } from './lifetime.js';
 import type { Reports, TrackerEvents } from './reports.js';
 
 /** A chain of awaited hits lets the event loop turn this often. Otherwise it would never hear of a change. */
@@ -28,8 +28,20 @@ const IS_KEPT = COMMANDS.map(({ name }) => KEPT_READS.has(name));
 // Taken at load, so that a test's fake timers cannot stall a read.
 const later = setImmediate;
 
-/** Keeps a reply, if it may. It never rejects. */
-type Fill = (wire: Wire) => Promise<void>;
+/** Keeps a reply, if it may. It gives a promise, which never rejects, unless it has finished. */
+type Fill = (wire: Wire) => Promise<unknown> | undefined;
+
+/** Null stands for every key. */
+function writtenKeys(calls: readonly Call[]): Buffer[] | null {
+  const keys: Buffer[] = [];
+  for (const call of calls) {
+    if (call.command.access !== 'write') continue;
+    if (call.command.keys === 'none') return null;
+    if (call.command.keys === 'first') keys.push(call.args[0]);
+    else for (const key of keysOf(call)) keys.push(key);
+  }
+  return keys;
+}
 
 /**
  * Answers repeated reads without asking the server.
@@ -68,39 +80,38 @@ export class NearCache<Tracks extends Reports = Reports> {
   }
 
   /** Sends a call to the server, and keeps or invalidates what it concerns. */
-  async run(call: Call): Promise<Wire> {
+  run(call: Call): Promise<Wire> {
     const { command, args } = call;
     if (command.access === 'write') return this.write([call], this.sender.send(call));
     if (!IS_KEPT[command.id] || args.reduce((sum, arg) => sum + arg.length, 0) > MAX_REQUEST_BYTES) {
       return this.sender.send(call);
     }
-    const oneKey = command.keys === 'first';
-    const fills = oneKey ? [this.prepare(call)] : args.map((key) => this.prepare({ command, args: [key] }));
-    let wire: Wire = null;
-    try {
-      wire = await this.sender.send(call);
-      return wire;
-    } catch (error) {
-      wire = error as Error;
-      throw error;
-    } finally {
-      await Promise.all(fills.map((fill, index) => fill?.(!oneKey && Array.isArray(wire) ? wire[index] : wire)));
-    }
+    const fill = command.keys === 'first' ? this.prepare(call) : this.prepareEach(call);
+    const sent = this.sender.send(call);
+    if (fill === undefined) return sent;
+    return sent.then(
+      (wire) => fill(wire)?.then(() => wire) ?? wire,
+      async (error: Error) => {
+        await fill(error);
+        throw error;
+      },
+    );
   }
 
   /** Settles as `sent` does, but only once no thread serves what these calls may have changed. */
-  async write<T>(calls: readonly Call[], sent: Promise<T>): Promise<T> {
-    const writes = calls.filter(({ command }) => command.access === 'write');
-    const keys = writes.some(({ command }) => command.keys === 'none') ? null : writes.flatMap(keysOf);
+  write<T>(calls: readonly Call[], sent: Promise<T>): Promise<T> {
+    const keys = writtenKeys(calls);
     const stripes = keys?.map((key) => this.entries.stripeOf(key)) ?? [EVERY_STRIPE];
     this.countWrites(stripes, 1);
-    try {
-      return await sent;
-    } finally {
-      // Not when it is sent: until it has run, another thread can still fetch the old value.
-      this.invalidate(keys);
+    // Not when it is sent: until it has run, another thread can still fetch the old value.
+    const settle = (): void => {
+      if (keys === null) this.invalidate(null);
+      else for (let i = 0; i < keys.length; i++) this.entries.invalidate(keys[i], stripes[i]);
       this.countWrites(stripes, -1);
-    }
+    };
+    // This runs ahead of whatever the caller attaches.
+    sent.then(settle, settle);
+    return sent;
   }
 
   /** Makes the next read of a key ask the server. */
@@ -149,15 +160,25 @@ export class NearCache<Tracks extends Reports = Reports> {
     filling.add(name);
     const version = entries.board.version(stripe);
     const sentMs = clockMs();
-    const lifetime = new Lifetime(line, read);
-    const keep: Fill = async (wire) => {
-      if (wire instanceof Error) return;
-      const lifetimeMs = Math.min(await lifetime.of(wire), MAX_AGE_MS) - ROUNDING_MS;
+    const lifetime = line.ask(read);
+    const keep = (wire: Wire, mostMs: number): Promise<void> | void => {
+      const lifetimeMs = Math.min(mostMs, MAX_AGE_MS) - ROUNDING_MS;
       // This only saves room. What decides is the check of the stamp, at every read.
       if (lifetimeMs <= 0 || entries.board.version(stripe) !== version) return;
-      await entries.keep(place, { version, session, deadlineMs: sentMs + lifetimeMs }, read.command, wire);
+      return entries.keep(place, { version, session, deadlineMs: sentMs + lifetimeMs }, read.command, wire);
     };
-    return (wire) => keep(wire).finally(() => filling.delete(name));
+    return (wire) => {
+      const mostMs = wire instanceof Error ? 0 : lifetime.of(wire);
+      const kept = typeof mostMs === 'number' ? keep(wire, mostMs) : mostMs.then((ms) => keep(wire, ms));
+      if (kept) return kept.finally(() => filling.delete(name));
+      filling.delete(name);
+      return undefined;
+    };
+  }
+
+  private prepareEach({ command, args }: Call): Fill {
+    const fills = args.map((key) => this.prepare({ command, args: [key] }));
+    return (wire) => Promise.all(fills.map((fill, index) => fill?.(Array.isArray(wire) ? wire[index] : wire)));
   }
 
   private isWriting(stripe: number): boolean {

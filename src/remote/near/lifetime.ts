@@ -1,9 +1,9 @@
-// How long a reply stays true if nobody writes. Redis reports an expiry only when it gets round to the removal.
+// A reply's lifetime, found with Redis's own commands.
 import { commandNamed } from '../../commands/table.js';
 import type { Call } from '../call.js';
 import { isUnknownCommand } from '../errors.js';
 import type { Wire } from '../replies.js';
-import type { TrackedLine } from './reports.js';
+import type { Lifetime } from './reports.js';
 
 /** The reads that are kept, and the fields whose expiry changes each one's reply. */
 export const KEPT_READS: ReadonlyMap<string, 'none' | 'named' | 'all'> = new Map([
@@ -29,15 +29,21 @@ const NEVER = Number.POSITIVE_INFINITY;
 const [PTTL, HPTTL, HKEYS] = ['pttl', 'hpttl', 'hkeys'].map(commandNamed);
 const FIELDS = Buffer.from('FIELDS');
 
+interface Server {
+  readonly inCluster: boolean;
+  /** Sends a call on the tracked connection, at once. */
+  send(call: Call): Promise<Wire>;
+}
+
 /**
  * The questions that go with one read. The first are sent here, ahead of the read and on the tracked connection, so
  * the key is tracked from before it is read. Times are relative, so the server's clock need not agree with ours.
  */
-export class Lifetime {
+export class RedisLifetime implements Lifetime {
   private readonly first: Promise<number>;
 
   constructor(
-    private readonly line: TrackedLine,
+    private readonly line: Server,
     private readonly read: Call,
   ) {
     const named = KEPT_READS.get(read.command.name) === 'named';
@@ -48,7 +54,6 @@ export class Lifetime {
     );
   }
 
-  /** For how many milliseconds, from when the read was sent, its reply holds. Zero if that is not known. */
   async of(wire: Wire): Promise<number> {
     const lifetimeMs = await this.first;
     if (lifetimeMs === 0 || KEPT_READS.get(this.read.command.name) !== 'all') return lifetimeMs;

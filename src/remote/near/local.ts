@@ -74,8 +74,8 @@ export class LocalAnswers implements Answers {
     return this.select(HGET, this.key, 0);
   }
 
-  invalidate(key: Uint8Array): void {
-    this.board.invalidate(this.stripeOf(key));
+  invalidate(key: Uint8Array, stripe = this.stripeOf(key)): void {
+    this.board.invalidate(stripe);
   }
 
   sweep(): void {

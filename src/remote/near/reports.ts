@@ -10,12 +10,17 @@ export interface TrackerEvents {
   lost(): void;
 }
 
+/** How long a reply stays true if nobody writes. A server reports an expiry only when it gets round to the removal. */
+export interface Lifetime {
+  /** For how many milliseconds, from when the read was sent, its reply holds. Zero if that is not known. */
+  of(wire: Wire): Promise<number> | number;
+}
+
 /** A connection whose server reports the changes of what it reads. */
 export interface TrackedLine {
   readonly session: Session;
-  readonly inCluster: boolean;
-  /** Sends a call on this very connection, at once. */
-  send(call: Call): Promise<Wire>;
+  /** Call just before a read of one key is sent on this connection. The key is tracked from here on. */
+  ask(read: Call): Lifetime;
 }
 
 export interface Reports {

@@ -1,7 +1,9 @@
 import { clearInterval, setInterval } from 'node:timers';
 import type { Redis } from 'ioredis';
 import type { Backend } from '../backend.js';
+import type { Call } from '../call.js';
 import { type Board, clockMs, isWithin, LEASE_MS } from './board.js';
+import { RedisLifetime } from './lifetime.js';
 import type { Reports, TrackedLine, TrackerEvents } from './reports.js';
 import { Tracker } from './tracker.js';
 
@@ -37,7 +39,8 @@ export class Tracking implements Reports {
     const node = backend.nodeOf(key);
     const session = node && this.trackers.get(node)?.session;
     if (node === undefined || session === undefined) return undefined;
-    return { session, inCluster: backend.cluster !== undefined, send: (call) => backend.sendTo(node, call) };
+    const server = { inCluster: backend.cluster !== undefined, send: (call: Call) => backend.sendTo(node, call) };
+    return { session, ask: (read) => new RedisLifetime(server, read) };
   }
 
   stop(): void {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { writeNow } from '../../server/write-now.js';
 import { DisconnectedError } from '../errors.js';
 import { SILENT_SECONDS } from '../host/desk.js';
 import { type Absence, dial } from '../host/lock.js';
@@ -9,7 +10,8 @@ import { CommandWriter, ReplyParser } from './resp.js';
 /** Every read is parsed at once, so a thread's lines share one buffer. */
 let readBuffer: Buffer | undefined;
 // Taken at load, so that a test's fake timers cannot stall a call.
-const [later, after, cancel, nextTick] = [setImmediate, setTimeout, clearTimeout, process.nextTick];
+const [later, after, cancel] = [setImmediate, setTimeout, clearTimeout];
+const resolved = Promise.resolve();
 
 interface Waiter {
   resolve(reply: Wire): void;
@@ -53,22 +55,34 @@ export class Line {
 
   /** Rejects with a ReplyError or a DisconnectedError. The arguments must not change afterwards. */
   send(name: string, args: readonly (string | Buffer)[], holds = true): Promise<Wire> {
-    if (this.ended) return Promise.reject(new DisconnectedError(this.name, 'not-applied'));
-    return new Promise((resolve, reject) => {
-      const waiter: Waiter = { resolve, reject, holds, next: undefined };
-      this.writer.add(name, args);
-      if (this.unsent === undefined) {
-        this.unsent = waiter;
-        // Behind a command that is under way, one write can take all that this turn of the event loop sends.
-        if (this.holding === 0) nextTick(this.flush);
-        else later(this.flush);
-      }
-      if (this.last === undefined) this.first = waiter;
-      else this.last.next = waiter;
-      this.last = waiter;
-      if (holds && this.holding++ === 0) this.socket.ref();
-      this.watch ??= after(this.look, 1000).unref();
-    });
+    return new Promise((resolve, reject) => this.post(name, args, resolve, reject, holds));
+  }
+
+  /** The same with callbacks, which must not throw. */
+  post(
+    name: string,
+    args: readonly (string | Buffer)[],
+    resolve: Waiter['resolve'],
+    reject: Waiter['reject'],
+    holds = true,
+  ): void {
+    if (this.ended) {
+      reject(new DisconnectedError(this.name, 'not-applied'));
+      return;
+    }
+    const waiter: Waiter = { resolve, reject, holds, next: undefined };
+    this.writer.add(name, args);
+    if (this.unsent === undefined) {
+      this.unsent = waiter;
+      // Behind a command that is under way, one write can take all that this turn of the event loop sends.
+      if (this.holding === 0) void resolved.then(this.flush);
+      else later(this.flush);
+    }
+    if (this.last === undefined) this.first = waiter;
+    else this.last.next = waiter;
+    this.last = waiter;
+    if (holds && this.holding++ === 0) this.socket.ref();
+    this.watch ??= after(this.look, 1000).unref();
   }
 
   readonly end = (cause?: Error): void => {
@@ -88,7 +102,10 @@ export class Line {
   private readonly flush = (): void => {
     if (this.ended) return;
     this.unsent = undefined;
-    for (const chunk of this.writer.take()) this.socket.write(chunk);
+    for (const chunk of this.writer.take()) {
+      const taken = writeNow(this.socket, chunk, 0, chunk.length);
+      if (taken < chunk.length) this.socket.write(chunk.subarray(taken));
+    }
   };
 
   private read(length: number): boolean {

@@ -1,14 +1,28 @@
 import { clearInterval, setInterval } from 'node:timers';
 import { type Board, clockMs, LEASE_MS, type Session } from '../near/board.js';
-import type { Reports, TrackedLine, TrackerEvents } from '../near/reports.js';
+import type { Lifetime, Reports, TrackedLine, TrackerEvents } from '../near/reports.js';
+import type { Wire } from '../replies.js';
 import type { Line } from './line.js';
-import { type HostLink, sendOn } from './link.js';
+import type { HostLink } from './link.js';
 
 const BEAT_MS = LEASE_MS / 4;
 /** The beats stop this long after the last miss, so that an idle process wakes nobody. The next read misses. */
 const BEATS_PER_MISS = 10_000 / BEAT_MS;
 
+const FOR_EVER = '-1';
+
+const ignore = (): void => {};
 const [every, cancel] = [setInterval, clearInterval];
+
+/** Its reply comes just ahead of the read's. */
+function lifetimeOn(line: Line, key: Buffer): Lifetime {
+  let lifetimeMs = 0;
+  const note = (reply: Wire): void => {
+    lifetimeMs = reply === FOR_EVER ? Number.POSITIVE_INFINITY : Number(reply);
+  };
+  line.post('LIFETIME', [key], note, ignore);
+  return { of: () => lifetimeMs };
+}
 
 /** Client tracking on the line itself. A PING's reply comes behind every report that was due when it was sent. */
 export class HostTracking implements Reports {
@@ -47,7 +61,7 @@ export class HostTracking implements Reports {
       if (String(kind) === 'invalidate') this.events.changed(keys as Buffer[] | null);
     };
     this.line = line;
-    this.tracked = { session: this.board.begin(), inCluster: false, send: (call) => sendOn(line, call) };
+    this.tracked = { session: this.board.begin(), ask: ({ args }) => lifetimeOn(line, args[0]) };
   }
 
   private lose(): void {

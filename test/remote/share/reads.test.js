@@ -77,6 +77,36 @@ test("another process's write, delete and flush reach a hot key, and so does its
   }
 });
 
+test.each([
+  ['a key', (store, atMs) => store.multi().hexpire('user', 600, ['name']).pexpireat('user', atMs).exec(), {}],
+  [
+    'a field',
+    (store, atMs) => store.multi().expire('user', 600).hpexpireat('user', atMs, ['code']).exec(),
+    { name: 'Ada' },
+  ],
+])('%s that has expired is not served, though no report has been heard', async (_, expire, left) => {
+  useFolder();
+  const store = await openShared();
+  await store.hset('user', { name: 'Ada', code: '7' });
+  const atMs = Date.now() + 600;
+  await expire(store, atMs);
+  const read = () => Promise.all([store.hgetall('user'), store.hget('user', 'code')]);
+  while (Date.now() < atMs - 100) await Promise.all([read(), sleep(10)]);
+  block(Math.max(0, atMs + 2 - Date.now()));
+  expect(await read()).toEqual([left, null]);
+});
+
+test('a request and a reply that are larger than the socket takes at once keep their place among small ones', async () => {
+  useFolder();
+  const store = await openShared('app', { ...SMALL, maxMemory: '64mb' });
+  const values = Array.from({ length: 400 }, (_, index) =>
+    Buffer.alloc(index % 50 ? 9000 + index : 700_000, `${index} `),
+  );
+  const calls = values.flatMap((value, index) => [store.set(index, value), store.getexBuffer(index)]);
+  const replies = await Promise.all(calls);
+  expect(values.filter((value, index) => !value.equals(replies[2 * index + 1]))).toHaveLength(0);
+});
+
 test('a process that hears no report serves an old value only until its lease ends', async () => {
   useFolder();
   const [store, other] = [await openShared(), await openClient()];
