@@ -1,29 +1,32 @@
-// One counter for all the processes of a cluster. The primary holds the store and serves it; each worker is an
-// ordinary Redis client. Run it with `node examples/cluster.mjs`.
+// One cache for all the workers of a cluster. Each opens it by name, so the same code runs under pm2.
+// Run it with `node examples/cluster.mjs`.
 import cluster from 'node:cluster';
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { share } from 'shardict';
 
 const WORKERS = 4;
-const INCREMENTS = 2500;
+const VISITS = 2500;
+
+// A service would keep the default lingerMs, so that its data outlives a restart.
+const store = await share('cluster-example', { maxMemory: '64mb', lingerMs: 0 });
+
+async function queryGreeting() {
+  await store.incr('queries');
+  await sleep(50);
+  return 'Hello';
+}
 
 if (cluster.isPrimary) {
-  const { createStore } = await import('shardict');
-  const { serve } = await import('shardict/server');
-  const store = await createStore({ shards: 2, maxMemory: '64mb' });
-  const server = await serve(store, { port: 0 });
-
-  const exits = Array.from({ length: WORKERS }, () => once(cluster.fork({ CACHE_URL: server.url }), 'exit'));
-  // The primary needs no socket: it uses the same store directly.
-  for (let i = 0; i < INCREMENTS; i++) await store.incr('visits');
-  if ((await Promise.all(exits)).some(([code]) => code !== 0)) process.exitCode = 1;
-
-  console.log(`${WORKERS + 1} processes added ${INCREMENTS} each, and the counter is ${store.sync.get('visits')}`);
-  await server.close();
-  await store.close();
+  const exits = await Promise.all(Array.from({ length: WORKERS }, () => once(cluster.fork(), 'exit')));
+  if (exits.some(([code]) => code !== 0)) process.exitCode = 1;
+  const [visits, queries] = await store.mget('visits', 'queries');
+  console.log(`workers: ${WORKERS}, visits: ${visits}, queries: ${queries}`);
 } else {
-  const { Redis } = await import('ioredis');
-  const cache = new Redis(process.env.CACHE_URL);
-  for (let i = 0; i < INCREMENTS; i++) await cache.incr('visits');
-  await cache.quit();
+  for (let i = 0; i < VISITS; i++) {
+    // One worker runs the query. After that, each answers from its own memory.
+    await store.fetch('greeting', queryGreeting, { ttlMs: 60_000 });
+    await store.incr('visits');
+  }
   cluster.worker.disconnect();
 }

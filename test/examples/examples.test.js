@@ -5,6 +5,7 @@ import { promisify } from 'node:util';
 import Redis from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
 import { startServe } from '../../load/support/serve.ts';
+import { node, useFolder } from '../remote/share/support.js';
 
 const run = (name) => promisify(execFile)(process.execPath, [`examples/${name}.js`], { timeout: 50_000 });
 
@@ -31,6 +32,23 @@ test('cache-manager answers three requests with one query', async () => {
 
 test('a piscina pool computes each value once among its threads', async () => {
   expect(await run('piscina-pool')).toEqual({ stdout: 'tasks: 100, distinct hashes: 4, computed: 4\n', stderr: '' });
+});
+
+test("a cluster's workers lose no update, and make one query between them", async () => {
+  useFolder();
+  const stdout = 'workers: 4, visits: 10000, queries: 1\n';
+  expect(await node(['examples/cluster.mjs'])).toEqual({ code: 0, stdout, stderr: '' });
+});
+
+const hasReusePort = process.versions.node.localeCompare('22.12', 'en', { numeric: true }) > 0;
+
+test.runIf(hasReusePort)('threads that listen on one port count every visit in one store', async () => {
+  expect(await run('reuse-port')).toEqual({ stdout: 'visits: 200, threads that served: 3\n', stderr: '' });
+});
+
+test.skipIf(hasReusePort)('the example of reusePort says which Node it needs', async () => {
+  const stderr = 'reusePort needs Node 22.12 or later\n';
+  expect(await node(['examples/reuse-port.js'])).toEqual({ code: 1, stdout: '', stderr });
 });
 
 test('an Express session in shardict serve has a TTL, outlives the application and ends at logout', async () => {

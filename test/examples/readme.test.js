@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSy
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
+import { useFolder } from '../remote/share/support.js';
 
 const blocks = (page) => [...readFileSync(page, 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map(([, code]) => code);
 const examples = blocks('README.md');
@@ -17,6 +18,7 @@ test('the README has examples, and each says what it gives', () => {
 test.each(examples.map((code, index) => [index + 1, code]))(
   'example %i of the README gives what its comments say, and ends by itself',
   async (_, code) => {
+    useFolder();
     // Inside the package, where its own name resolves.
     const folder = resolve(mkdtempSync('build/readme-'));
     onTestFinished(() => rmSync(folder, { recursive: true }));

@@ -77,8 +77,3 @@ describeWithRedis('redis-cli', () => {
     expect(await cli(server, ['--bigkeys'])).toMatch(/Biggest +hash found/);
   });
 });
-
-test('the processes of a cluster share one counter and lose no update', async () => {
-  const { stdout } = await run(process.execPath, ['examples/cluster.mjs'], { timeout: 50_000 });
-  expect(stdout).toBe('5 processes added 2500 each, and the counter is 12500\n');
-});
