@@ -151,7 +151,7 @@ test.each([
 
 test('wrong arguments are refused before anything starts', async () => {
   const folder = useFolder();
-  await expect(share()).rejects.toThrow(new TypeError('share takes a name, which is a string'));
+  await expect(share()).rejects.toThrow(new TypeError('share takes a name, which is a string, but got undefined'));
   await expect(share('app', { lingerMs: -1 })).rejects.toThrow(/^lingerMs must be a whole number/);
   await expect(share('app', { name: 'other' })).rejects.toThrow(/^unknown option 'name'/);
   await expect(share('app', { maxMemory: 'lots' })).rejects.toThrow(/^maxMemory must be/);
