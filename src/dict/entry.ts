@@ -35,6 +35,8 @@ export const TIMED = 8;
 export const WATCHED = 16;
 /** In the main eviction queue, and not in the window. */
 export const PROMOTED = 32;
+/** A key that was written after a read had missed it. */
+export const ASKED = 64;
 
 /** The longest key or field name. */
 export const MAX_NAME_BYTES = 8 * 2 ** 20;

@@ -116,6 +116,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.versions.lockEverything(FIRST_SIZE);
     this.changes.everything();
     this.heap.format();
+    this.eviction.queues.reset();
     this.keys.expand(KEYS, FIRST_SIZE);
   }
 

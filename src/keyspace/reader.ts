@@ -10,6 +10,7 @@ import { Random } from '../memory/random.js';
 import type { Slices } from '../memory/slices.js';
 import { type Deadline, deadlineOf, earliest, exactDeadlineOf, following, isDue, ownerOf } from '../memory/timers.js';
 import type { View } from '../memory/view.js';
+import { MissedKeys } from './missed.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS } from './root.js';
 import type { Settings } from './settings.js';
 import type { ShardMemory } from './shard-memory.js';
@@ -36,6 +37,7 @@ export class KeyspaceReader {
   hits = 0;
   misses = 0;
   protected uses: Uses;
+  private missed: MissedKeys;
   private nowKnown = false;
   private nowMs = 0;
 
@@ -51,11 +53,13 @@ export class KeyspaceReader {
     this.settings = memory.settings;
     this.random = new Random(randomSeed);
     this.uses = memory.uses;
+    this.missed = memory.missed;
   }
 
   /** Keeps this reader's lookups from counting as use. For a snapshot, whose addresses are stale. */
   ignoreUse(): void {
     this.uses = new Uses(new Uint8Array(0), new Int32Array(1));
+    this.missed = new MissedKeys(new Uint8Array(1));
   }
 
   /** Lets time move on. Until the next call it stands still, so a command or transaction sees one instant. */
@@ -87,9 +91,11 @@ export class KeyspaceReader {
 
   /** Like `find`, but does not count as use. */
   peek(args: KeyedSlices, index: number): Entry {
-    const key = this.keys.lookup(KEYS, this.hashOfKey(args, index), args, index);
+    const hash = this.hashOfKey(args, index);
+    const key = this.keys.lookup(KEYS, hash, args, index);
     if (key === NO_ENTRY || this.isGone(key)) {
       this.misses++;
+      this.missed.add(hash);
       return NO_ENTRY;
     }
     this.hits++;

@@ -3,6 +3,7 @@ import { Pages } from '../memory/pages.js';
 import { UndoLog } from '../memory/undo.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { CHANGES_BYTES } from './changes.js';
+import { MissedKeys } from './missed.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
 import { WATCHES_BYTES } from './watches.js';
@@ -21,6 +22,7 @@ export const BORROWED_WRITES = 8;
 export const SENT_WRITES = 9;
 const COUNTERS_BYTES = 128;
 
+/** The table of missed keys takes the place of a few ghosts. */
 const ARENA_BYTES_PER_GHOST = 128;
 /** The share of `maxMemory` left for the arena, once its use counters and ghosts are paid for. */
 const ARENA_SHARE = 1 / (1 + 1 / 2 ** USE_SHIFT + 2 / ARENA_BYTES_PER_GHOST);
@@ -32,9 +34,9 @@ export const MAX_SHARD_BYTES = 2 * 2 ** 30;
 /**
  * The side buffer holds what is not part of a snapshot:
  *
- * ┌──────────┬──────────┬──────────┬──────────┬────────┬────────────────┬─────────────┐
- * │ versions │ settings │ use mark │ counters │ trends │ ghosts u16 ... │ uses u8 ... │
- * └──────────┴──────────┴──────────┴──────────┴────────┴────────────────┴─────────────┘
+ * ┌──────────┬──────────┬──────────┬──────────┬────────┬───────────────┬────────────────┬─────────────┐
+ * │ versions │ settings │ use mark │ counters │ trends │ missed u8 ... │ ghosts u16 ... │ uses u8 ... │
+ * └──────────┴──────────┴──────────┴──────────┴────────┴───────────────┴────────────────┴─────────────┘
  *
  * The gaps keep what the owner writes off the cache lines that readers load.
  */
@@ -43,7 +45,7 @@ const USE_MARK = SETTINGS + SETTINGS_BYTES;
 const COUNTERS = SETTINGS + 128;
 const TRENDS = COUNTERS + COUNTERS_BYTES;
 const TRENDS_BYTES = 128;
-const GHOSTS = TRENDS + TRENDS_BYTES + 64;
+const TABLES = TRENDS + TRENDS_BYTES + 64;
 
 /** All that a shard is, as a value that can be cloned to another thread. */
 export interface ShardBuffers {
@@ -75,7 +77,7 @@ export function createShardBuffers(
     watches: new SharedArrayBuffer(WATCHES_BYTES),
     pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
     log: new SharedArrayBuffer(UndoLog.bytesFor(arenaBytes)),
-    side: new SharedArrayBuffer(GHOSTS + ghosts * 2 + (arenaBytes >> USE_SHIFT)),
+    side: new SharedArrayBuffer(TABLES + ghosts * 2 + (arenaBytes >> USE_SHIFT)),
   };
   new ShardMemory(buffers).settings.initialize(options);
   return buffers;
@@ -89,7 +91,7 @@ export class ShardMemory {
   readonly counters: Float64Array;
   /** Eviction's running figures. They only steer its choices, so they need not be rolled back with the arena. */
   readonly trends: Float64Array;
-  /** Fingerprints of keys that were evicted lately. */
+  readonly missed: MissedKeys;
   readonly ghosts: Uint16Array;
   readonly uses: Uses;
 
@@ -99,8 +101,11 @@ export class ShardMemory {
     this.versions = new Int32Array(side, 0, VERSIONS_BYTES / 4);
     this.counters = new Float64Array(side, COUNTERS, COUNTERS_BYTES / 8);
     this.trends = new Float64Array(side, TRENDS, TRENDS_BYTES / 8);
-    this.ghosts = new Uint16Array(side, GHOSTS, arena.byteLength / ARENA_BYTES_PER_GHOST);
-    this.uses = new Uses(new Uint8Array(side, GHOSTS + this.ghosts.byteLength), new Int32Array(side, USE_MARK, 1));
+    const ghostsAt = TABLES + MissedKeys.bytesFor(arena.byteLength);
+    const usesAt = TABLES + (2 * arena.byteLength) / ARENA_BYTES_PER_GHOST;
+    this.missed = new MissedKeys(new Uint8Array(side, TABLES, ghostsAt - TABLES));
+    this.ghosts = new Uint16Array(side, ghostsAt, (usesAt - ghostsAt) / 2);
+    this.uses = new Uses(new Uint8Array(side, usesAt), new Int32Array(side, USE_MARK, 1));
     this.settings = new Settings(new Int32Array(side, SETTINGS, SETTINGS_BYTES / 4), this.uses);
   }
 

@@ -14,8 +14,9 @@ export const USE_SHIFT = 5;
 const COUNT = 7;
 const PERIOD_SHIFT = 3;
 const PERIODS = 31;
-/** A use in this period or the one before is recent. */
-const RECENT_PERIODS = 2;
+/** Ages stop here. A period this old must be changed to 0 within `SWEEP_PERIODS`, or it would come round as new. */
+export const LONG_AGO = 27;
+export const SWEEP_PERIODS = PERIODS - LONG_AGO;
 
 /**
  * How much and how lately each key was used, by its address. Every thread writes here with plain stores:
@@ -37,6 +38,11 @@ export class Uses {
     if (old !== mark) bytes[slot] = (mark & ~COUNT) | Math.min((old & COUNT) + 1, mark & COUNT);
   }
 
+  /** Records a key that was written just now, and has not been used since. */
+  begin(key: Entry): void {
+    this.set(key, this.mark[0] & ~COUNT);
+  }
+
   /** A key's whole record, to carry it to another address. */
   get(key: number): number {
     return this.bytes[key >>> USE_SHIFT];
@@ -50,20 +56,45 @@ export class Uses {
     return this.get(key) & COUNT;
   }
 
-  isRecent(key: Entry): boolean {
-    const period = this.get(key) >> PERIOD_SHIFT;
-    return period !== 0 && ((this.mark[0] >> PERIOD_SHIFT) - period + PERIODS) % PERIODS < RECENT_PERIODS;
+  /** Takes one use away. */
+  spend(key: Entry): void {
+    const record = this.get(key);
+    if ((record & COUNT) !== 0) this.set(key, record - 1);
   }
 
-  /** Takes one use away, and forgets a period that would otherwise come round again. */
-  age(key: Entry): void {
-    const count = Math.max(0, this.count(key) - 1);
-    this.set(key, this.isRecent(key) ? (this.get(key) & ~COUNT) | count : count);
+  spendAll(key: Entry): void {
+    this.set(key, this.get(key) & ~COUNT);
+  }
+
+  periodOf(key: Entry): number {
+    return this.get(key) >> PERIOD_SHIFT;
+  }
+
+  /** The periods that have begun since `period`, up to `LONG_AGO`. */
+  since(period: number): number {
+    if (period === 0) return LONG_AGO;
+    const periods = (this.mark[0] >> PERIOD_SHIFT) - period;
+    return Math.min(periods < 0 ? periods + PERIODS : periods, LONG_AGO);
+  }
+
+  /** The periods since a key's last use. */
+  ageOf(key: Entry): number {
+    return this.since(this.periodOf(key));
+  }
+
+  /** Forgets the periods that are long ago, in the part of the table between two shares of its length. */
+  sweep(from: number, to: number): void {
+    const bytes = this.bytes;
+    const end = Math.floor(to * bytes.length);
+    for (let slot = Math.floor(from * bytes.length); slot < end; slot++) {
+      const record = bytes[slot];
+      if (record > COUNT && this.since(record >> PERIOD_SHIFT) === LONG_AGO) bytes[slot] = record & COUNT;
+    }
   }
 
   /** Sets how high uses are counted, up to 7. With 0 nothing is recorded. */
   countUpTo(cap: number): void {
-    this.mark[0] = cap === 0 ? 0 : (1 << PERIOD_SHIFT) | cap;
+    this.mark[0] = cap === 0 ? 0 : (this.mark[0] & ~COUNT || 1 << PERIOD_SHIFT) | cap;
   }
 
   nextPeriod(): void {

@@ -50,8 +50,8 @@ export function validate(keyspace: Keyspace): void {
   const ownersIn = (tree: number): Set<number> => new Set(timers.validate(tree).map((timer) => ownerOf(arena, timer)));
   const timed = ownersIn(KEY_TIMERS);
   const watched = ownersIn(HASH_TIMERS);
-  const window = new Set(eviction.window.validate());
-  const main = new Set(eviction.main.validate());
+  const window = new Set(eviction.queues.window.validate());
+  const main = new Set(eviction.queues.main.validate());
   const resizing = new Set(backlog.rehashing.validate().concat(backlog.deferred.validate()));
   const checkListed = (dict: Dict): void =>
     expect(resizing.delete(dict) || !keys.isRehashing(dict), 'a rehash is lost');
