@@ -9,6 +9,7 @@ import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
 import { Control, OPEN } from '../transport/control.js';
 import { Borrower } from './borrower.js';
+import { Burst } from './burst.js';
 import { Crowd } from './crowd.js';
 import type { Decoder } from './decode.js';
 import { closedError, InterruptedError, userError } from './errors.js';
@@ -71,6 +72,7 @@ export class Connection {
   private readonly pump: Pump;
   private readonly crowd: Crowd;
   private readonly gauges: ShardGauge[];
+  private readonly burst = new Burst();
   private readonly reply = new Reply();
   private readonly reader = new ReplyReader(this.reply);
   /** Absent while in use, and so for good if an overflow of the stack left its reply to come. */
@@ -168,7 +170,9 @@ export class Connection {
   /** Runs a command. Throws, and does not reject, if it is refused before it is sent. */
   run<T>(command: Command, request: Request, decode: Decoder<T>): Promise<T> {
     const shard = this.route(command, request);
-    const reader = this.runHere(command, request, shard);
+    const isForWorker =
+      command.access === 'write' && shard >= 0 && this.handle.hasSpareCore && this.burst.includesNext();
+    const reader = isForWorker ? undefined : this.runHere(command, request, shard);
     if (reader !== undefined) {
       return turns.resolve(decode(reader), command.family === 'scans' ? UNKNOWN_WORK : request.end + this.reply.end);
     }

@@ -15,6 +15,8 @@ export interface HandleContents extends StoreHandle {
   readonly supervisorThread: number;
   readonly creatorThread: number;
   readonly inlineWrites: boolean;
+  /** Whether a worker can run at the same time as its caller. */
+  readonly hasSpareCore: boolean;
 }
 
 /** Slots of threads that have just died come back within this time. */

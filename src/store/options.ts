@@ -67,8 +67,8 @@ export function readOptions(options: OrText<StoreOptions>): StoreOptions {
 }
 
 /** Reserves the shared memory that checked options ask for. */
-export function reserveMemory(options: StoreOptions): StoreBuffers {
-  const { shardCount, totalBytes } = chooseSizes(readMachine(), options.shards, parseBytes(options.maxMemory));
+export function reserveMemory(options: StoreOptions, machine = readMachine()): StoreBuffers {
+  const { shardCount, totalBytes } = chooseSizes(machine, options.shards, parseBytes(options.maxMemory));
   const maxBytes = Math.floor(totalBytes / shardCount);
   if (maxBytes > MAX_SHARD_BYTES) {
     const byMemory = Math.ceil(totalBytes / MAX_SHARD_BYTES);

@@ -86,7 +86,8 @@ export class OwningClient extends Client {
 async function startStore(options: StoreOptions): Promise<Store> {
   const id = randomUUID();
   const snapshots = snapshotSettings(id, options);
-  const buffers = reserveMemory(options);
+  const machine = readMachine();
+  const buffers = reserveMemory(options, machine);
   const events = new EventEmitter();
   const supervision = new Supervision(buffers, snapshots, events);
   try {
@@ -101,6 +102,7 @@ async function startStore(options: StoreOptions): Promise<Store> {
       supervisorThread: supervision.threadId,
       creatorThread: threadId,
       inlineWrites: options.inlineWrites ?? true,
+      hasSpareCore: Math.min(machine.cores, machine.quotaCores) >= 2,
     };
     const store = new OwningClient(handle, supervision, events, options);
     await started.catch(async (error) => {

@@ -33,15 +33,43 @@ async function holdLock(store, shard = 0) {
   return () => lock.release(slotHolder(200));
 }
 
-/** INCR of `n` on a connection from the source, which a test can spy on or end. */
-function incrementThrough(connection) {
-  const [command, { request }] = [commandNamed('incr'), connection];
+function incrementIn({ request }) {
+  const command = commandNamed('incr');
   request.begin(command.id);
   request.addBytes(Buffer.from('n'), 0, 1);
-  connection.runSync(command, request, () => {});
+  return [command, request];
+}
+
+/** INCR of `n` on a connection from the source, which a test can spy on or end. */
+function incrementThrough(connection) {
+  connection.runSync(...incrementIn(connection), () => {});
 }
 
 describe('a write', () => {
+  test.each([true, false])('in a burst is sent only if there is a spare core: %s', async (hasSpareCore) => {
+    const store = await openStore({ shards: 1 });
+    const connection = new Connection({ ...store.handle(), hasSpareCore });
+    onTestFinished(() => connection.dispose());
+    const increment = () => connection.run(...incrementIn(connection), () => {});
+    const sentBy = async (work) => {
+      const before = writes(store).sent;
+      await work();
+      return writes(store).sent - before;
+    };
+    // Each try may meet the worker at the lock.
+    await eventually(async () => {
+      const sent = await sentBy(() => Promise.all(Array.from({ length: 500 }, increment)));
+      if (hasSpareCore) expect(sent).toBeGreaterThan(350);
+      else expect(sent).toBe(0);
+    });
+    await eventually(async () => {
+      const oneByOne = async () => {
+        for (let i = 0; i < 500; i++) await increment();
+      };
+      expect(await sentBy(oneByOne)).toBe(0);
+    });
+  });
+
   test('is borrowed whether it is awaited, sync or a transaction', async () => {
     const store = await openStore({ shards: 1 });
     await borrow(store, () => store.hset('h', 'f', 'v'));
@@ -170,7 +198,8 @@ describe('a write', () => {
     await thread.message();
     thread.worker.postMessage('attach');
     Atomics.wait(gate, 0, 0, 20_000);
-    expect(writes(store)).toEqual({ borrowed: 0, sent: 1 });
+    expect(writes(store).sent).toBeGreaterThan(0);
+    expect(writes(store).borrowed).toBe(0);
     await thread.exited;
     expect(writes(store).borrowed).toBe(1);
   });
