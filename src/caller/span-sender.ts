@@ -33,8 +33,11 @@ export class SpanSender {
       const hasEarlierCalls = link.pending > 0;
       link.notify(fillWait(wait, first, leader.marks + 1, true));
       link.marks++;
+      if (hasEarlierCalls) {
+        this.followOtherLeaders(first, shard);
+        leader.notify(fillWait(wait, shard, link.marks, false));
+      }
       this.awaited[shard].set(first, leader.marks + 1);
-      if (hasEarlierCalls) leader.notify(fillWait(wait, shard, link.marks, false));
     }
     request.addFlags(SPAN);
     leader.send(request, false, decode, resolve, reject);
@@ -45,6 +48,16 @@ export class SpanSender {
   resume(shard: number): void {
     for (const [first, mark] of this.awaited[shard]) {
       if (!this.links[first].hasReached(mark)) this.links[shard].notify(fillWait(this.resent, first, mark, false));
+    }
+  }
+
+  /** A worker's death makes all its shard's marks at once. So a leader also waits for the spans that the shard waits for. */
+  private followOtherLeaders(leader: number, shard: number): void {
+    const known = this.awaited[leader];
+    for (const [other, mark] of this.awaited[shard]) {
+      if (other === leader || (known.get(other) ?? 0) >= mark || this.links[other].hasReached(mark)) continue;
+      this.links[leader].notify(fillWait(this.wait, other, mark, false));
+      known.set(other, mark);
     }
   }
 }

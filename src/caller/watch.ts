@@ -1,4 +1,4 @@
-import { ERROR, type ReplyReader } from '../commands/reply.js';
+import { ERROR, INTEGER, type ReplyReader } from '../commands/reply.js';
 import type { Request } from '../commands/request.js';
 import { commandNamed } from '../commands/table.js';
 import { Refusal } from '../memory/refusal.js';
@@ -20,7 +20,7 @@ export function prepareWatch(request: Request, keys: readonly Uint8Array[]): Dec
     if (reader.next() === ERROR) throw new ReplyError(textOf(reader));
     return keys.map((key) => {
       reader.next();
-      return { key, stamp: reader.size };
+      return { key, stamp: reader.type === INTEGER ? reader.size : Number(textOf(reader)) };
     });
   };
 }

@@ -32,6 +32,8 @@ const SPIN_POLLS = 2000;
 /** A span whose thread never sends all of it holds up the end of the store for this many milliseconds. */
 const MAX_STOP_WAITS = 1000;
 
+const isWaiting = (caller: Caller): boolean => caller.isWaiting;
+
 /**
  * The loop of a shard's worker: commands first, background work between them, and sleep when there is neither.
  * It holds the shard's lock only while it works, and so lends the shard the rest of the time.
@@ -193,7 +195,8 @@ export class Owner implements Host {
       this.upkeep(SLICE_MS, true);
       return;
     }
-    if (this.wasCalled) {
+    // A leader rings only the shards of its span, and a wait frame may name the leader of another.
+    if (this.wasCalled || this.callers.some(isWaiting)) {
       this.wasCalled = false;
       this.bell.doze(this.sleeper, Math.min(untilDeadlineMs, DOZE_MS));
       return;
@@ -256,8 +259,8 @@ export class Owner implements Host {
     this.releaseLock();
     if (control.state < STOPPING) return;
     this.serveAll();
-    const isWaiting = this.callers.some(({ holds }) => holds) && ++this.stopWaits < MAX_STOP_WAITS;
-    if (isWaiting) this.lookAgainSoon();
+    const lingers = this.callers.some(({ holds }) => holds) && ++this.stopWaits < MAX_STOP_WAITS;
+    if (lingers) this.lookAgainSoon();
     else this.running = false;
   }
 

@@ -1,5 +1,6 @@
 // Commands and transactions that need several shards at once.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { Request } from '../../src/commands/request.js';
 import { Router } from '../../src/commands/router.js';
@@ -198,4 +199,21 @@ test("a read stays behind a span although its shard's worker dies in between", a
   release();
   expect(failure).toEqual({ code: 'SHARDDOWN', outcome: 'not-applied' });
   expect(await Promise.all([write, read])).toEqual(['OK', 'new']);
+});
+
+test('spans with different leaders keep their order although the worker of a shard that they share dies', async () => {
+  const store = await openStore({ shards: 3, inlineWrites: false });
+  const [[a, b, c], control] = [keysOf(store), new Control(store.handle().buffers)];
+  const release = await holdLock(store, 0);
+  const writes = [store.mset(a, 1, c, 'first'), store.mset(b, 1, c, 'second')];
+  const { words, index } = control.lock(0);
+  await eventually(() => expect([control.channel(0, 2).marks, words[index] & 1]).toEqual([1, 1]));
+  const restarted = nextRestart(store);
+  await store.supervision.call((api) => api.terminateShard(2));
+  await restarted;
+  // Time for the second to overtake, if it can.
+  await Promise.race([writes[1], sleep(300)]);
+  release();
+  expect(await Promise.all(writes)).toEqual(['OK', 'OK']);
+  expect(await store.get(c)).toBe('second');
 });

@@ -31,6 +31,16 @@ describe.for([true, false])('watch, with inlineWrites %s', (inlineWrites) => {
     expect(await passes(store, 'brief', () => store.del('brief'))).toBe(true);
   });
 
+  test("counts a field's expiry as a change, though nothing has reclaimed it yet", async () => {
+    const store = await openStore({ shards: 2, inlineWrites });
+    for (let round = 0; round < 10; round++) {
+      await store.hset('hash', { kept: 1, brief: 1 });
+      await store.hexpire('hash', 100, ['brief']);
+      expect(await passes(store, 'hash', () => {})).toBe(true);
+      expect(await passes(store, 'hash', () => store.advanceClock(200_000))).toBe(false);
+    }
+  });
+
   test('loses no update among callers on one store object and on other threads', async () => {
     const store = await openStore({ shards: 2, inlineWrites });
     const threads = [0, 1].map(() => startThread(store, 'watcher', { key: 'n', value: 200, inlineWrites }));

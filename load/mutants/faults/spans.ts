@@ -56,6 +56,20 @@ export default [
     checks: spanTest('a read stays behind'),
   },
   {
+    name: 'span-overtakes-another-leader-after-a-restart',
+    file: SENDER,
+    find: 'this.followOtherLeaders(first, shard);',
+    replace: '',
+    checks: spanTest('different leaders'),
+  },
+  {
+    name: 'span-sleeps-through-another-leader',
+    file: 'src/shard/owner.ts',
+    find: ' || this.callers.some(isWaiting)',
+    replace: '',
+    checks: spanTest('different leaders'),
+  },
+  {
     name: 'span-dropped-with-its-thread',
     file: 'src/shard/owner.ts',
     find: 'gone.holds && gone.mayGoOn',
@@ -68,6 +82,13 @@ export default [
     find: 'this.watches.mayChange(hash);',
     replace: '',
     checks: ['test/store/watch.test.js: loses no update'],
+  },
+  {
+    name: 'watch-misses-an-expired-field',
+    file: 'src/commands/families/watches.ts',
+    find: 'keyspace.hashes.count(key)',
+    replace: 'keyspace.hashes.storedCount(key)',
+    checks: ["test/store/watch.test.js: a field's expiry"],
   },
   {
     name: 'watch-voided-before-the-commit',

@@ -1,15 +1,22 @@
 // What WATCH is made of. A stamp stands for one state of a key, and the transaction hands it back to be checked.
 
 import { NO_ENTRY } from '../../dict/entry.js';
+import { kindOf, STRING } from '../../hash/encoding.js';
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import { command } from '../command.js';
 import { parseInteger } from '../integers.js';
 import { ARRAY } from '../reply.js';
 import type { Request } from '../request.js';
 
-/** Expiry and FLUSHALL take a key away without a write to it, so a stamp also says whether the key is there. */
+/** A token has 30 bits, so this much fits beside it in a safe integer. */
+const SIZES = 2 ** 23;
+
+/** Expiry and FLUSHALL take a key or a field away without a write, so a stamp also says how much of the key is there. */
 function stampOf(keyspace: Keyspace, args: Request, index: number, token: number): number {
-  return token * 2 + Number(keyspace.peek(args, index) !== NO_ENTRY);
+  const key = keyspace.peek(args, index);
+  if (key === NO_ENTRY) return token * SIZES;
+  const fields = kindOf(keyspace.view, key) === STRING ? 0 : keyspace.hashes.count(key);
+  return token * SIZES + 1 + (fields % (SIZES - 1));
 }
 
 /** Gives a stamp for each key. */
