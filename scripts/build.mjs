@@ -1,6 +1,7 @@
 // Builds the worker code, the package in dist/ and the programs of load/.
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { inlineConstants } from './constants.mjs';
 import { LIBRARY } from './entries.mjs';
 import { PISCINA_WORKER, piscinaPool, piscinaWorker } from './piscina.mjs';
 
@@ -11,12 +12,12 @@ rmSync('build/load', { recursive: true, force: true });
 mkdirSync('build', { recursive: true });
 
 // minifySyntax folds the named byte offsets into the code. Left as variables, each would be a load on the hot path.
-const bundled = { ...common, bundle: true, minifySyntax: true };
+const bundled = { ...common, bundle: true, minifySyntax: true, plugins: [inlineConstants] };
 
 /** A worker's entry point with all that it imports, as the text of a script. */
 async function workerCode(entryPoint, ...plugins) {
-  const options = { entryPoints: [entryPoint], plugins, minifyWhitespace: true, format: 'cjs', write: false };
-  return (await build({ ...bundled, ...options })).outputFiles[0].text;
+  const options = { entryPoints: [entryPoint], minifyWhitespace: true, format: 'cjs', write: false };
+  return (await build({ ...bundled, ...options, plugins: [...plugins, inlineConstants] })).outputFiles[0].text;
 }
 
 /** The host is sent its workers' code when it is started, so that the package holds that only once. */
