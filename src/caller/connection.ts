@@ -16,6 +16,7 @@ import { closedError, InterruptedError, userError } from './errors.js';
 import { Link, type Reject, type Resolve } from './link.js';
 import { Permit } from './permit.js';
 import { Pump } from './pump.js';
+import { QuickGet } from './quick-get.js';
 import { type HandleContents, Slot } from './slot.js';
 import { Snapshots } from './snapshots.js';
 import { SpanBorrower } from './span-borrower.js';
@@ -68,6 +69,7 @@ export class Connection {
   private readonly spanReader: SpanReader;
   private readonly spanBorrower: SpanBorrower;
   private readonly spanSender: SpanSender;
+  private readonly quick: QuickGet;
   private readonly permit: Permit;
   private readonly pump: Pump;
   private readonly crowd: Crowd;
@@ -101,6 +103,7 @@ export class Connection {
     );
     this.spanBorrower = new SpanBorrower(this.control, this.router, this.borrowers);
     this.spanSender = new SpanSender(this.links);
+    this.quick = new QuickGet(buffers.shards[0].seed, this.links, this.clock.now);
     this.permit = new Permit(this.control, this.slot, handle, this.clock.now);
     this.gauges = buffers.shards.map((shard, index) => new ShardGauge(shard, this.links[index].direct.view));
     this.pump = new Pump(this.control, this.control.slotBell(this.slot.index), this.links, this.borrowers);
@@ -113,6 +116,11 @@ export class Connection {
   route(command: Command, request: Request): number {
     if (this.disposed || !this.control.isOpen) throw closedError();
     return this.router.route(command, request);
+  }
+
+  /** See `QuickGet.read`. */
+  quickGet(key: string): string | null | undefined {
+    return this.disposed || !this.control.isOpen ? undefined : this.quick.read(key);
   }
 
   /** Runs a routed request, or a transaction, on this thread if it can, and gives its reply. */

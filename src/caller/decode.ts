@@ -1,5 +1,6 @@
 import { narrow } from '../commands/integers.js';
 import { BULK, ERROR, INTEGER, NULL, OK_WORD, type ReplyReader, SIMPLE, WIDE_INTEGER } from '../commands/reply.js';
+import type { Region } from '../memory/bytes.js';
 import { ReplyError } from './errors.js';
 
 /** Turns the next reply into a value, or throws a ReplyError. It must keep no reference to the reader's bytes. */
@@ -8,12 +9,15 @@ export type Decoder<T = unknown> = (reader: ReplyReader) => T;
 const char = String.fromCharCode;
 
 /** Text up to this long is made faster here than by the runtime. V8 would not flatten a longer concatenation. */
-const SHORT_TEXT = 12;
+export const SHORT_TEXT = 12;
 
 /** The text of the token that the reader is at. */
 export function textOf(reader: ReplyReader): string {
-  const { start, size } = reader;
-  const source = reader.source;
+  return textAt(reader.source, reader.start, reader.size);
+}
+
+/** The text that starts on a word of private memory. */
+export function textAt(source: Region, start: number, size: number): string {
   if (size <= SHORT_TEXT) {
     const words = source.words;
     const word = start >> 2;

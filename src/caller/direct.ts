@@ -17,12 +17,12 @@ export const ATTEMPTS = 3;
 export class DirectReader {
   readonly view: LiveView;
   readonly keyspace: KeyspaceReader;
-  private readonly prefetcher: Prefetcher;
+  readonly prefetcher: Prefetcher;
 
   /** `lookups` is where this thread counts its hits and misses. */
   constructor(
     buffers: ShardBuffers,
-    private readonly lookups: Float64Array,
+    readonly lookups: Float64Array,
     clock: Clock,
   ) {
     const memory = new ShardMemory(buffers);

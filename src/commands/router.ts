@@ -139,8 +139,7 @@ export class Router {
   shardOf(request: Request, index: number, keyHash: number): number {
     if (this.shardCount === 1) return 0;
     const hash = hasOpenBrace(request, index) ? this.tagHash(request, index, keyHash) : keyHash;
-    // The high bits pick the shard, which leaves the low ones for its buckets.
-    return ((hash >>> 16) * this.shardCount) >>> 16;
+    return shardOfHash(hash, this.shardCount);
   }
 
   private tagHash(request: Request, index: number, keyHash: number): number {
@@ -160,6 +159,11 @@ export class Router {
     tags.addBytes(bytes, open + 1, close - open - 1);
     return true;
   }
+}
+
+/** The high bits pick the shard, which leaves the low ones for its buckets. */
+export function shardOfHash(hash: number, shardCount: number): number {
+  return ((hash >>> 16) * shardCount) >>> 16;
 }
 
 /** Looks at four bytes at a time: after the xor, a brace is a zero byte, which alone borrows into its top bit. */

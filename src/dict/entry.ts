@@ -108,10 +108,13 @@ export function entryOfTimer(timer: number): Entry {
 
 /** Whether the entry's name is slice `index`. */
 export function hasName(view: View, entry: Entry, names: Slices, index: number): boolean {
+  return hasNameIn(view, entry, names.words, names.start(index) >> 2, names.length(index));
+}
+
+/** Whether the entry's name is the `length` bytes from word `first` on, which are padded with zeros. */
+export function hasNameIn(view: View, entry: Entry, words: Int32Array, first: number, length: number): boolean {
   const meta = view.word(entry + META);
-  const words = names.words;
-  let word = names.start(index) >> 2;
-  const length = words[word - 1];
+  let word = first;
   if (meta >>> 8 !== length) return false;
   const start = entry + nameOffset(meta);
   for (let at = 0; at < length; at += 4) if (view.word(start + at) !== words[word++]) return false;

@@ -21,7 +21,7 @@ import {
 import { alsoTo, type Callback } from './callbacks.js';
 import { type Extras, installExtras } from './extras.js';
 import type { FrozenStore } from './frozen.js';
-import { type Dispatcher, installMethods, type Method } from './methods.js';
+import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
 import type { Batch, Batching, Commands, Key, SyncBatch, SyncWatchedBatch, WatchedBatch } from './signatures.js';
 import type { ForkOptions, LoadOptions, SaveOptions } from './snapshot-options.js';
 import { fork, load, save } from './snapshots.js';
@@ -74,6 +74,9 @@ export function connectionOf(store: AttachedStore): Connection {
 
 type CommandList = readonly (readonly unknown[])[];
 
+const QUICK_GET = Symbol('quick get');
+const GET = METHODS.get('get') as Method;
+
 class SyncClient implements Dispatcher {
   readonly #client: Client;
 
@@ -88,6 +91,11 @@ class SyncClient implements Dispatcher {
     } catch (thrown) {
       throw userError(thrown);
     }
+  }
+
+  get(...args: unknown[]): unknown {
+    const value = this.#client[QUICK_GET](args.length, args[0]);
+    return value === undefined ? this.dispatch(GET, args) : value;
   }
 
   pipeline(commands?: CommandList): CommandBatch<BatchResults> {
@@ -125,6 +133,16 @@ export class Client implements Dispatcher {
     return this.#attachment.connection;
   }
 
+  /** Never throws: the command that is run instead meets the same trouble, and reports it as any other does. */
+  [QUICK_GET](count: number, key: unknown): string | null | undefined {
+    if (count !== 1 || typeof key !== 'string') return undefined;
+    try {
+      return this[CONNECTION]().quickGet(key);
+    } catch {
+      return undefined;
+    }
+  }
+
   dispatch(method: Method, args: unknown[]): Promise<unknown> {
     try {
       const connection = this[CONNECTION]();
@@ -132,6 +150,11 @@ export class Client implements Dispatcher {
     } catch (thrown) {
       return turns.pace(Promise.reject(userError(thrown)));
     }
+  }
+
+  get(...args: unknown[]): Promise<unknown> {
+    const value = this[QUICK_GET](args.length, args[0]);
+    return value === undefined ? this.dispatch(GET, args) : turns.resolve(value, value === null ? 0 : value.length);
   }
 
   pipeline(commands?: CommandList): CommandBatch<Promise<BatchResults>> {

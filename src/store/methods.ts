@@ -51,10 +51,10 @@ export const METHODS: ReadonlyMap<string, Method> = new Map(
   }),
 );
 
-/** Gives a class the command methods, each of which calls its `dispatch`. Its type comes from signatures.ts. */
+/** Gives a class the command methods that it lacks, each of which calls its `dispatch`. Their type is in signatures.ts. */
 export function installMethods(prototype: Dispatcher, wanted: (method: Method) => boolean = () => true): void {
   for (const [name, method] of METHODS) {
-    if (!wanted(method)) continue;
+    if (!wanted(method) || Object.hasOwn(prototype, name)) continue;
     function value(this: Dispatcher, ...args: unknown[]): unknown {
       return this.dispatch(method, args);
     }
