@@ -2,13 +2,23 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import type { Context, Figures, Row } from '../harness/row.js';
-import { openLmdb, openStore } from '../support/contenders.js';
+import { openLmdb, openLruCache, openStore } from '../support/contenders.js';
 import { pinThreads } from '../support/cpu.js';
 import { collectGarbage, consume, latencyFigures, measureRate, RATE, repeat } from '../support/measure.js';
+import { buildRelease, RELEASE, RELEASE_URL } from '../support/release.js';
 import { startThread } from '../support/threads.js';
-import { loadLruCache, loadStore, someUser, USERS, user } from '../support/users.js';
+import { loadLruCache, loadStore, pick, someUser, USERS, user } from '../support/users.js';
 
 const json = (index: number): string => JSON.stringify(user(index));
+
+const HOT_KEYS = 2000;
+
+/** The keys are made once, so a Map finds each by a hash that the string already holds. That suits lru-cache best. */
+function readHotKeys(cache: { get(key: string): unknown; set(key: string, value: string): unknown }, context: Context) {
+  const keys = Array.from({ length: HOT_KEYS }, (_, index) => `user:${index}`);
+  for (const key of keys) cache.set(key, Buffer.alloc(60, key).toString());
+  return measureRate((sequence) => cache.get(keys[pick(sequence, HOT_KEYS)]), context);
+}
 
 async function readFromThreads(context: Context, threads: number): Promise<Figures> {
   const store = await openStore(context);
@@ -125,9 +135,21 @@ export const rows: Row[] = [
       },
     },
     targets: [
-      { work: '`sync.get`, 200k strings', figure: RATE, against: ['lru-cache'], atLeast: 0.8 },
+      { work: '`sync.get`, 200k strings', figure: RATE, against: ['lru-cache'], atLeast: 1 },
       { work: '`sync.get`, 200k strings', figure: RATE, against: ['lmdb'], atLeast: 1.5 },
     ],
+  },
+  {
+    id: 'sync-get-hot',
+    runs: 9,
+    title: '`sync.get`, 2,000 strings of 60 bytes',
+    prepare: buildRelease,
+    contenders: {
+      shardict: async (context) => readHotKeys((await openStore(context)).sync, context),
+      'lru-cache': async (context) => readHotKeys(await openLruCache<string>(HOT_KEYS), context),
+      [RELEASE]: async (context) => readHotKeys((await openStore(context, {}, RELEASE_URL)).sync, context),
+    },
+    targets: [{ work: '`sync.get`, 2,000 hot keys', figure: RATE, against: ['lru-cache'], atLeast: 0.4 }],
   },
   {
     id: 'two-readers',
