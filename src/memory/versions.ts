@@ -4,6 +4,8 @@ import { View } from './view.js';
 export const STRIPES = 4096;
 /** The mask has a cache line to itself: readers load it on every read, and it rarely changes. */
 const MASK = STRIPES + 16;
+/** How often any version has wrapped, for readers that keep one for long. */
+const LAPS = MASK + 1;
 export const VERSIONS_BYTES = (STRIPES + 48) * 4;
 
 function maskFor(buckets: number): number {
@@ -57,6 +59,7 @@ export class Versions {
   unlockAll(): void {
     while (this.heldCount > 0) {
       const stripe = this.held[--this.heldCount];
+      if (this.words[stripe] === -1) this.words[LAPS]++;
       Atomics.store(this.words, stripe, this.words[stripe] + 1);
     }
   }
@@ -110,6 +113,25 @@ export class LiveView extends View {
       if (Atomics.load(this.versions, noted[i]) !== noted[i + 1]) return false;
     }
     return true;
+  }
+
+  /** The stripe of the key that the latest read began with, and its version then. */
+  get stripe(): number {
+    return this.noted[0];
+  }
+
+  get version(): number {
+    return this.noted[1];
+  }
+
+  /** Take it before `begin`, to ask `isStillAt` later. */
+  get laps(): number {
+    return this.versions[LAPS];
+  }
+
+  /** Whether no key of a stripe has changed since a read, however long ago that was. */
+  isStillAt(stripe: number, version: number, laps: number): boolean {
+    return Atomics.load(this.versions, stripe) === version && this.versions[LAPS] === laps;
   }
 
   override check(): void {

@@ -1,43 +1,68 @@
 // Direct reads: against other stores in the process, from two threads, and beside a busy owner.
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context, Figures, Row } from '../harness/row.js';
 import { openLmdb, openLruCache, openStore } from '../support/contenders.js';
 import { pinThreads } from '../support/cpu.js';
 import { collectGarbage, consume, latencyFigures, measureRate, RATE, repeat } from '../support/measure.js';
-import { buildRelease, RELEASE, RELEASE_URL } from '../support/release.js';
 import { startThread } from '../support/threads.js';
 import { loadLruCache, loadStore, pick, someUser, USERS, user } from '../support/users.js';
 
 const json = (index: number): string => JSON.stringify(user(index));
 
 const HOT_KEYS = 2000;
+const READY_RATE = 'ops/s, keys made once';
+const GAIN = 'two threads / one';
 
-/** The keys are made once, so a Map finds each by a hash that the string already holds. That suits lru-cache best. */
-function readHotKeys(cache: { get(key: string): unknown; set(key: string, value: string): unknown }, context: Context) {
-  const keys = Array.from({ length: HOT_KEYS }, (_, index) => `user:${index}`);
-  for (const key of keys) cache.set(key, Buffer.alloc(60, key).toString());
-  return measureRate((sequence) => cache.get(keys[pick(sequence, HOT_KEYS)]), context);
+interface TextCache {
+  get(key: string): unknown;
+  set(key: string, value: string): unknown;
 }
 
-async function readFromThreads(context: Context, threads: number): Promise<Figures> {
+/** A key that was made once already holds the hash by which a Map finds it, which suits lru-cache best. */
+async function readHotKeys(cache: TextCache, context: Context): Promise<Figures> {
+  const keys = Array.from({ length: HOT_KEYS }, (_, index) => `user:${index}`);
+  for (const key of keys) cache.set(key, Buffer.alloc(60, key).toString());
+  const built = await measureRate((sequence) => cache.get(someUser(sequence, HOT_KEYS)), context);
+  const ready = await measureRate((sequence) => cache.get(keys[pick(sequence, HOT_KEYS)]), context);
+  return { ...built, [READY_RATE]: ready[RATE] };
+}
+
+const TURN_MS = 20;
+const SETTLE_MS = 2;
+const [FIRST, SECOND, BOTH] = [1, 2, 3];
+/** A reader's count has its own cache line. */
+const COUNT_WORDS = 32;
+
+/**
+ * The same two threads read alone and together, in short turns, and one clock times them. In separate processes, a
+ * change in the machine's speed or in the compiled code would pass for a gain.
+ */
+async function readFromThreads(context: Context): Promise<Figures> {
   const store = await openStore(context);
   await loadStore(store, USERS);
-  const warmingUp = new Int32Array(new SharedArrayBuffer(4)).fill(threads);
-  const shared = { handle: store.handle(), warmingUp, durationMs: context.durationMs };
-  const each = await Promise.all(
-    Array.from({ length: threads }, (_, index) =>
-      startThread<Figures>(context, 'reader', { ...shared, offset: index * 2 ** 26 }),
-    ),
-  );
-  const worst = (figure: string): number => Math.max(...each.map((figures) => figures[figure]));
-  return {
-    [RATE]: each.reduce((sum, figures) => sum + figures[RATE], 0),
-    'p50 µs': worst('p50 µs'),
-    'p99.9 µs': worst('p99.9 µs'),
-    // Each thread divided the whole process's CPU time by its own calls alone.
-    'CPU µs/op': 1 / each.reduce((sum, figures) => sum + 1 / figures['CPU µs/op'], 0),
-  };
+  const words = new Int32Array(new SharedArrayBuffer(3 * COUNT_WORDS * 4));
+  const shared = { handle: store.handle(), words };
+  for (const bit of [FIRST, SECOND])
+    await startThread(context, 'reader', { ...shared, bit, countAt: bit * COUNT_WORDS });
+  const reads = (): number => Atomics.load(words, FIRST * COUNT_WORDS) + Atomics.load(words, SECOND * COUNT_WORDS);
+  async function rateOf(readers: number, durationMs = TURN_MS): Promise<number> {
+    Atomics.store(words, 0, readers);
+    Atomics.notify(words, 0);
+    await sleep(SETTLE_MS);
+    const [startMs, before] = [performance.now(), reads()];
+    await sleep(durationMs);
+    return ((reads() - before) / (performance.now() - startMs)) * 1000;
+  }
+  await rateOf(BOTH, 1000);
+  const rounds = Math.ceil(context.durationMs / TURN_MS / 2);
+  let [alone, together] = [0, 0];
+  for (let turn = 0; turn < 2 * rounds; turn++) {
+    alone += await rateOf(turn % 2 === 0 ? FIRST : SECOND);
+    together += await rateOf(BOTH);
+  }
+  return { [RATE]: together / rounds / 2, 'one thread ops/s': alone / rounds / 2, [GAIN]: together / alone };
 }
 
 const READS_PER_SLICE = 128;
@@ -143,23 +168,21 @@ export const rows: Row[] = [
     id: 'sync-get-hot',
     runs: 9,
     title: '`sync.get`, 2,000 strings of 60 bytes',
-    prepare: buildRelease,
     contenders: {
       shardict: async (context) => readHotKeys((await openStore(context)).sync, context),
       'lru-cache': async (context) => readHotKeys(await openLruCache<string>(HOT_KEYS), context),
-      [RELEASE]: async (context) => readHotKeys((await openStore(context, {}, RELEASE_URL)).sync, context),
     },
-    targets: [{ work: '`sync.get`, 2,000 hot keys', figure: RATE, against: ['lru-cache'], atLeast: 0.4 }],
+    targets: [
+      { work: '`sync.get`, 2,000 hot keys', figure: RATE, against: ['lru-cache'], atLeast: 0.4 },
+      { work: '`sync.get`, 2,000 hot keys', figure: READY_RATE, against: ['lru-cache'] },
+    ],
   },
   {
     id: 'two-readers',
     title: '`sync.hget` from two threads',
     shards: 'also-once',
-    contenders: {
-      shardict: (context) => readFromThreads(context, 2),
-      'shardict-one-thread': (context) => readFromThreads(context, 1),
-    },
-    targets: [{ work: '`sync.hget` from two threads', figure: RATE, against: ['shardict-one-thread'], atLeast: 1.7 }],
+    contenders: { shardict: readFromThreads },
+    targets: [{ work: '`sync.hget` from two threads', figure: GAIN, atLeast: 1.7 }],
   },
   {
     id: 'busy-owner',
