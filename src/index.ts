@@ -1,4 +1,16 @@
-export type { Codec, FetchOptions } from './cache/fetch.js';
+export type { FetchOptions } from './cache/fetch.js';
+export type { LoadContext } from './cache/flight.js';
+export type { Codec } from './cache/options.js';
+export type {
+  Cache,
+  CacheFetchOptions,
+  CacheOptions,
+  CacheSetOptions,
+  CacheStats,
+  EmbeddedCache,
+  MemoizeOptions,
+  SyncCache,
+} from './cache/typed/api.js';
 export type { StoreHandle } from './caller/slot.js';
 export type { ResizePolicy } from './dict/policy.js';
 export type { EvictionPolicy } from './keyspace/settings.js';

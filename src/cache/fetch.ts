@@ -1,12 +1,10 @@
 import { types } from 'node:util';
 import { type Check, checkAgainst } from '../input/checks.js';
 import { copyWord, type Key, wordText } from '../input/words.js';
-
-/** How `fetch` turns values into what is stored, and back. */
-export interface Codec<T> {
-  encode(value: T): string | Uint8Array;
-  decode(stored: Buffer): T;
-}
+import { type Found, ignore, isClosed, type PlainCommands, type Stored } from './backend.js';
+import type { Job, LoadContext } from './flight.js';
+import type { Loads } from './loads.js';
+import { CODEC, type Codec, SIGNAL, TIMEOUT } from './options.js';
 
 export interface FetchOptions<T> {
   /** How long a loaded value is fresh. Without it, the value does not expire. */
@@ -15,26 +13,16 @@ export interface FetchOptions<T> {
   staleMs?: number;
   /** JSON by default. */
   codec?: Codec<T>;
+  /** How long this caller waits for a load. */
+  timeoutMs?: number;
+  /** Ends this caller's wait. */
+  signal?: AbortSignal;
 }
 
 export type Loader<T, K extends Key = Key> = (key: K) => T | Promise<T>;
 
-/** Decides who loads a key, among all who share a store. A lease ends by itself if its holder dies. */
-export interface Leases {
-  /** True if the caller now holds the key's lease. A refusal first waits a while for it to be dropped. */
-  take(key: Key): Promise<boolean>;
-  drop(key: Key): Promise<void>;
-}
-
-/** The commands of a store that `fetch` uses. */
-export interface Strings {
-  get(key: Key): Promise<string | null>;
-  getBuffer(key: Key): Promise<Buffer | null>;
-  pttl(key: Key): Promise<number>;
-  call(name: string, ...words: (Key | number)[]): Promise<unknown>;
-}
-
-type Stored = string | Buffer;
+/** The loader of a `fetch` that has `signal` or `timeoutMs`. */
+export type AbortableLoader<T, K extends Key = Key> = (key: K, context: LoadContext) => T | Promise<T>;
 
 function duration(least: number): Check {
   return [
@@ -46,85 +34,80 @@ function duration(least: number): Check {
 const CHECKS: Record<keyof FetchOptions<unknown>, Check> = {
   ttlMs: duration(1),
   staleMs: duration(0),
-  codec: [
-    'an object with the functions encode and decode',
-    (codec) =>
-      typeof (codec as Codec<unknown> | null)?.encode === 'function' &&
-      typeof (codec as Codec<unknown>).decode === 'function',
-  ],
+  codec: CODEC,
+  timeoutMs: TIMEOUT,
+  signal: SIGNAL,
 };
+
+const isStale = (leftMs: number, staleMs: number): boolean => leftMs !== -1 && leftMs < staleMs;
 
 /**
  * Reads through a cache. A value is an ordinary string key whose TTL covers both the fresh and the stale time,
  * so it is stale once less than `staleMs` is left.
  */
-export class Fetcher {
-  /** This thread's loads, so that its callers share one. Each gives undefined if there was nothing to store. */
-  private readonly loads = new Map<string, Promise<Stored | undefined>>();
-
-  constructor(private readonly leases: Leases) {}
-
-  async fetch<T, K extends Key>(
-    store: Strings,
-    givenKey: K,
-    loader: Loader<T, K>,
-    options: FetchOptions<T> = {},
-  ): Promise<T> {
-    if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
-    checkAgainst(CHECKS, options, 'fetch');
-    if (options.staleMs && options.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
-    const key = copyWord(givenKey);
-    const load = (): Promise<Stored | undefined> => this.load(store, key, loader, options);
-    let stored = (await read(store, key, options)) ?? undefined;
-    if (stored === undefined) {
-      stored = await this.share(key, load);
-    } else if (await isStale(store, key, options)) {
-      // A failed refresh leaves the stale value, and the next caller tries again.
-      this.share(key, load).catch(() => {});
-    }
+export async function fetchThrough<T, K extends Key>(
+  store: PlainCommands,
+  loads: Loads,
+  givenKey: K,
+  loader: AbortableLoader<T, K>,
+  options: FetchOptions<T> = {},
+): Promise<T> {
+  if (typeof loader !== 'function') throw new TypeError('fetch needs a loader function');
+  checkAgainst(CHECKS, options, 'fetch');
+  const { staleMs, codec } = options;
+  if (staleMs && options.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
+  options.signal?.throwIfAborted();
+  const key = copyWord(givenKey);
+  let stored: Stored | undefined = (await (codec ? store.getBuffer(key) : store.get(key))) ?? undefined;
+  if (stored === undefined) {
+    stored = await loads.get(new FetchJob(store, key, loader, options), options);
     if (stored === undefined) return undefined as T;
-    if (!options.codec) return parse(key, stored.toString());
-    return options.codec.decode(Buffer.from(stored));
+  } else if (staleMs && isStale(await store.pttl(key).catch(unlessClosed), staleMs)) {
+    // A failed refresh leaves the stale value, and the next caller tries again.
+    loads.refresh(new FetchJob(store, key, loader, options), options.timeoutMs).catch(ignore);
   }
-
-  private share(key: Key, load: () => Promise<Stored | undefined>): Promise<Stored | undefined> {
-    const name = Buffer.from(typeof key === 'object' ? key : String(key)).toString('latin1');
-    let shared = this.loads.get(name);
-    if (!shared) {
-      shared = load().finally(() => this.loads.delete(name));
-      this.loads.set(name, shared);
-    }
-    return shared;
-  }
-
-  private async load<T, K extends Key>(
-    store: Strings,
-    key: K,
-    loader: Loader<T, K>,
-    options: FetchOptions<T>,
-  ): Promise<Stored | undefined> {
-    for (;;) {
-      const held = await this.leases.take(key);
-      try {
-        // Whoever held the lease before may have stored the value since this caller looked.
-        const stored = await read(store, key, options);
-        if (stored !== null && !(await isStale(store, key, options))) return stored;
-        if (held) return await write(store, key, await loader(copyWord(key)), options, stored);
-      } finally {
-        if (held) await this.leases.drop(key);
-      }
-    }
-  }
+  return codec ? codec.decode(Buffer.from(stored)) : parse(key, stored.toString());
 }
 
-function read<T>(store: Strings, key: Key, { codec }: FetchOptions<T>): Promise<Stored | null> {
-  return codec ? store.getBuffer(key) : store.get(key);
+function unlessClosed(error: unknown): number {
+  if (isClosed(error)) return -1;
+  throw error;
 }
 
-async function isStale<T>(store: Strings, key: Key, { staleMs }: FetchOptions<T>): Promise<boolean> {
-  if (!staleMs) return false;
-  const leftMs = await store.pttl(key);
-  return leftMs !== -1 && leftMs < staleMs;
+class FetchJob<T, K extends Key> implements Job {
+  readonly keepMs: number;
+
+  constructor(
+    private readonly store: PlainCommands,
+    readonly key: K,
+    private readonly loader: AbortableLoader<T, K>,
+    private readonly options: FetchOptions<T>,
+  ) {
+    this.keepMs = options.ttlMs === undefined ? 0 : options.ttlMs + (options.staleMs ?? 0);
+  }
+
+  async look(): Promise<Stored | undefined> {
+    // Other clients of this thread may share the flight, so it outlives this one.
+    return (await this.store.getBuffer(this.key).catch((error) => void unlessClosed(error))) ?? undefined;
+  }
+
+  prepare(found: Found | undefined): Stored | undefined {
+    return found && !isStale(found.leftMs, this.options.staleMs ?? 0) ? found.stored : undefined;
+  }
+
+  async load(context: LoadContext): Promise<Stored | undefined> {
+    const { loader, options } = this;
+    const key = copyWord(this.key);
+    // A loader that asks for neither may have a second parameter of its own.
+    const isLimited = options.signal !== undefined || options.timeoutMs !== undefined;
+    const value = await (isLimited ? loader(key, context) : (loader as Loader<T, K>)(key));
+    return value === undefined ? undefined : encode(value, options);
+  }
+
+  /** A value that cannot be cached is still the right answer. */
+  storeFailed(error: unknown, isLoaded: boolean): void {
+    if (!isLoaded && !isClosed(error)) throw error;
+  }
 }
 
 function parse<T>(key: Key, text: string): T {
@@ -143,25 +126,4 @@ function encode<T>(value: T, { codec }: FetchOptions<T>): Stored {
   throw new TypeError(
     codec ? "a codec's encode must give a string or a Buffer" : `JSON cannot hold the loader's ${typeof value}`,
   );
-}
-
-/** Stores what was loaded in place of `stale`. What someone set while the loader ran is newer, and stays. */
-async function write<T>(
-  store: Strings,
-  key: Key,
-  value: T,
-  options: FetchOptions<T>,
-  stale: Stored | null,
-): Promise<Stored | undefined> {
-  if (value === undefined) return undefined;
-  const encoded = encode(value, options);
-  const current = stale === null ? null : await read(store, key, options);
-  const replaces = stale !== null && current !== null && Buffer.from(current).equals(Buffer.from(stale));
-  const { ttlMs, staleMs = 0 } = options;
-  const words = [...(ttlMs === undefined ? [] : ['PX', ttlMs + staleMs]), ...(replaces ? [] : ['NX'])];
-  await store.call('SET', key, encoded, ...words).catch((error: { code?: string }) => {
-    // A value that the cache has no room for is still the right answer.
-    if (error.code !== 'OOM') throw error;
-  });
-  return encoded;
 }

@@ -4,6 +4,7 @@ import { Reply, ReplyReader } from '../commands/reply.js';
 import { KEYLESS, Request } from '../commands/request.js';
 import { Router, SEVERAL_SHARDS } from '../commands/router.js';
 import { isSpan } from '../commands/table.js';
+import type { Entry } from '../dict/entry.js';
 import type { Region } from '../memory/bytes.js';
 import { readStats, ShardGauge, type Stats } from '../stats/stats.js';
 import { StoreClock } from '../transport/clock.js';
@@ -25,6 +26,7 @@ import { SpanSender } from './span-sender.js';
 import { requireStack } from './stack.js';
 import type { Transaction } from './transaction.js';
 import { turns, UNKNOWN_WORK } from './turns.js';
+import { Witness } from './witness.js';
 
 /** One executor serves every promise, so that a call allocates no closure of its own. */
 let lastResolve: Resolve | undefined;
@@ -112,6 +114,11 @@ export class Connection {
     this.control.occupy(this.slot.index);
   }
 
+  /** Stands for this connection in the store's shared memory. */
+  get token(): number {
+    return this.slot.token;
+  }
+
   /** Checks and seals a request, and returns its shard or SEVERAL_SHARDS. Throws a Refusal. */
   route(command: Command, request: Request): number {
     if (this.disposed || !this.control.isOpen) throw closedError();
@@ -144,6 +151,11 @@ export class Connection {
     if (!link.direct.read(command, request, this.reply)) return undefined;
     this.reader.at = 0;
     return this.reader;
+  }
+
+  /** Call just after `readDirectly` has found the key of this hash at `entry`, or found none. */
+  witness(shard: number, keyHash: number, entry: Entry): Witness {
+    return new Witness(this.links[shard], keyHash, entry);
   }
 
   /**

@@ -9,9 +9,6 @@ export interface Host {
   /** Ends the shard's worker once this command is answered. */
   stopAfterCommand(): void;
   resetStats(): void;
-  /** Grants the calling thread the lease of this name, unless another holds it. */
-  takeLease(name: string): boolean;
-  dropLease(name: string): void;
 }
 
 /** How the replies of several shards become one. */

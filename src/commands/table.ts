@@ -112,7 +112,8 @@ function checkLengths(command: Command, request: Request): void {
     // or RESTORE's third.
     const alternate =
       /^(h?m?set|[hm]?setnx|[hp]?setex|getset|append|setrange)$/.test(name) && i > 0 && (last - i) % 2 === 0;
-    const isValue = name === 'set' ? i === 1 : name === 'restore' ? i === 2 : alternate;
+    const isValue =
+      name === 'set' ? i === 1 : name === 'restore' ? i === 2 : name === 'leasefill' ? i === 4 : alternate;
     if (request.length(i) <= (isValue ? MAX_VALUE_BYTES : MAX_NAME_BYTES)) continue;
     throw isValue ? VALUE_TOO_LONG : NAME_TOO_LONG;
   }

@@ -32,6 +32,7 @@ import { Compaction } from './compaction.js';
 import { type DictHost, fieldsType, keysType } from './dict-types.js';
 import { Eviction } from './eviction.js';
 import { Garbage } from './garbage.js';
+import { LeaseTable } from './leases.js';
 import { type Clock, type KeyedSlices, KeyspaceReader } from './reader.js';
 import { Room } from './room.js';
 import { HASH_TIMERS, KEY_TIMERS, KEYS, TIMED_KEYS, WATCHED_KEYS } from './root.js';
@@ -59,6 +60,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   readonly backlog: Backlog;
   readonly changes: ChangeFeed;
   readonly watches: Watches;
+  readonly leases: LeaseTable;
   readonly garbage: Garbage;
   readonly eviction: Eviction;
   readonly room: Room;
@@ -80,6 +82,7 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
     this.backlog = new Backlog(arena);
     this.changes = new ChangeFeed(memory.buffers.changes);
     this.watches = new Watches(memory.buffers.watches, arena.log);
+    this.leases = new LeaseTable(memory.buffers.leases);
     this.keys = new DictWriter(this.heap, keysType(this, naming), this.settings);
     this.fields = new DictWriter(this.heap, fieldsType(this, naming), this.settings);
     this.hashes = new HashWriter(this.heap, this.fields, this, this.settings);
@@ -115,14 +118,24 @@ export class Keyspace extends KeyspaceReader implements HashHost, DictHost {
   flush(): void {
     this.versions.lockEverything(FIRST_SIZE);
     this.changes.everything();
+    this.leases.voidAll();
     this.heap.format();
     this.eviction.queues.reset();
     this.keys.expand(KEYS, FIRST_SIZE);
   }
 
-  /** The key named by slice `index`, or none, locked for a change. An expired key is reclaimed on the way. */
+  /**
+   * The key named by slice `index`, or none, locked for a change. An expired key is reclaimed on the way, and a load
+   * of the key loses its lease.
+   */
   open(args: KeyedSlices, index: number): Entry {
     const hash = this.hashOfKey(args, index);
+    this.leases.void(hash);
+    return this.openLeased(args, index, hash);
+  }
+
+  /** Like `open`, for the holder of the key's lease. */
+  openLeased(args: KeyedSlices, index: number, hash: number = this.hashOfKey(args, index)): Entry {
     const key = this.keys.lookup(KEYS, hash, args, index);
     this.versions.lock(hash);
     this.changes.named(hash, args, index);

@@ -3,6 +3,7 @@ import { Pages } from '../memory/pages.js';
 import { UndoLog } from '../memory/undo.js';
 import { VERSIONS_BYTES } from '../memory/versions.js';
 import { CHANGES_BYTES } from './changes.js';
+import { leaseTableBytes } from './leases.js';
 import { MissedKeys } from './missed.js';
 import { DEFAULT_ENGINE_OPTIONS, type EngineOptions, SETTINGS_BYTES, Settings } from './settings.js';
 import { USE_SHIFT, Uses } from './uses.js';
@@ -58,6 +59,8 @@ export interface ShardBuffers {
   readonly changes: SharedArrayBuffer;
   /** Untouched until somebody watches a key. */
   readonly watches: SharedArrayBuffer;
+  /** Untouched until a key is loaded. */
+  readonly leases: SharedArrayBuffer;
   readonly pages: SharedArrayBuffer;
   readonly log: SharedArrayBuffer;
   readonly side: SharedArrayBuffer;
@@ -75,6 +78,7 @@ export function createShardBuffers(
     arena: new SharedArrayBuffer(arenaBytes),
     changes: new SharedArrayBuffer(CHANGES_BYTES),
     watches: new SharedArrayBuffer(WATCHES_BYTES),
+    leases: new SharedArrayBuffer(leaseTableBytes(arenaBytes)),
     pages: new SharedArrayBuffer(Pages.bytesFor(arenaBytes)),
     log: new SharedArrayBuffer(UndoLog.bytesFor(arenaBytes)),
     side: new SharedArrayBuffer(TABLES + ghosts * 2 + (arenaBytes >> USE_SHIFT)),

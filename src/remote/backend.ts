@@ -60,6 +60,19 @@ export class Backend {
     });
   }
 
+  /** Runs a script whose keys are in one slot. */
+  evaluate(script: string, keys: Buffer[], args: (string | Buffer)[]): Promise<Wire> {
+    const send = (): Promise<Wire> => {
+      const command = new this.driver.Command('EVAL', [script, keys.length, ...keys, ...args]);
+      if (this.cluster) command.getSlot = () => slot;
+      this.client.sendCommand(command);
+      return command.promise;
+    };
+    if (!this.cluster) return this.exchange(this.client as Redis, send);
+    const slot = this.slotOf(keys[0]);
+    return this.onSlot(slot, () => (keys.length === 1 ? this.addressOf(slot) : undefined), send);
+  }
+
   /** Sends any call to one node at once, and follows no redirection. */
   sendTo(node: Redis, call: Call): Promise<Wire> {
     return this.exchange(node, () => node.sendCommand(this.commandOf(call)) as Promise<Wire>);

@@ -1,6 +1,9 @@
 import type { OrText } from '../input/checks.js';
 import type { AsyncStore, AttachedStore } from '../store/client.js';
 import { Backend } from './backend.js';
+import { LeaseKeys } from './cache/lease-keys.js';
+import { KeyLeases } from './cache/redis.js';
+import { PROBE } from './cache/served.js';
 import { type Driver, loadDriver, openClient } from './driver.js';
 import { connectError, isRefusal } from './errors.js';
 import { NearCache } from './near/cache.js';
@@ -11,25 +14,45 @@ import type { Sender } from './sender.js';
 import { spread } from './spread.js';
 import { RemoteStore } from './store.js';
 
-function senderOf(backend: Backend): Sender {
+/** With `keys`, each write first voids the leases on its keys. */
+function senderOf(backend: Backend, keys: LeaseKeys | undefined): Sender {
   return {
     cluster: backend.cluster,
-    send: (call) => spread(backend, call),
-    transact: (calls) => backend.transact(calls),
+    send(call) {
+      keys?.voidFor(call);
+      return spread(backend, call);
+    },
+    transact(calls) {
+      for (const call of calls) keys?.voidFor(call);
+      return backend.transact(calls);
+    },
     close: () => backend.close(),
   };
 }
 
+/** Whether the server is a shardict that has the commands for leases. */
+async function servesLeases(backend: Backend, { name }: Endpoint): Promise<boolean> {
+  if (backend.cluster) return false;
+  try {
+    await backend.send(PROBE);
+    return true;
+  } catch (error) {
+    if (isRefusal(error)) return false;
+    throw connectError(name, error as Error);
+  }
+}
+
 /** Rejects if the server does not track. */
-async function openNear(store: AttachedStore, backend: Backend, endpoint: Endpoint): Promise<NearCache> {
+async function openNear(
+  store: AttachedStore,
+  backend: Backend,
+  sender: Sender,
+  endpoint: Endpoint,
+): Promise<NearCache> {
   const { name, username = 'default', timeoutMs } = endpoint;
   // The user is part of the identity, because another may not be allowed the same keys.
   const entries = new Entries(store, `${name} ${username}`);
-  const near = new NearCache(
-    senderOf(backend),
-    entries,
-    (events) => new Tracking(backend, entries.board, events, timeoutMs),
-  );
+  const near = new NearCache(sender, entries, (events) => new Tracking(backend, entries.board, events, timeoutMs));
   await near.tracking.start().catch((error: Error) => {
     if (isRefusal(error)) error.message += ' (a near cache needs CLIENT TRACKING, which Redis and Valkey have)';
     throw connectError(name, error);
@@ -46,8 +69,14 @@ export async function connect(url: string, options: OrText<ConnectOptions> = {})
   const driver = (options.ioredis as Driver | undefined) ?? (await loadDriver());
   const backend = new Backend(driver, await openClient(driver, endpoint), endpoint.name);
   try {
-    const near = options.near && (await openNear(options.near, backend, endpoint));
-    return new RemoteStore(senderOf(backend), near) as unknown as AsyncStore;
+    const keys = (await servesLeases(backend, endpoint)) ? undefined : new LeaseKeys(backend);
+    const sender = senderOf(backend, keys);
+    const near = options.near && (await openNear(options.near, backend, sender, endpoint));
+    return new RemoteStore(
+      sender,
+      near,
+      keys && ((port) => new KeyLeases(port, backend, keys)),
+    ) as unknown as AsyncStore;
   } catch (error) {
     backend.close();
     throw error;

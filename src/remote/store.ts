@@ -1,4 +1,6 @@
-import { Fetcher, type FetchOptions, type Loader } from '../cache/fetch.js';
+import { type FetchOptions, fetchThrough, type Loader } from '../cache/fetch.js';
+import type { CacheOptions } from '../cache/typed/api.js';
+import { Caches } from '../cache/typed/caches.js';
 import { closedError, userError } from '../caller/errors.js';
 import { NOT_IN_TRANSACTION } from '../caller/transaction.js';
 import type { Command } from '../commands/command.js';
@@ -20,8 +22,10 @@ import { alsoTo, type Callback } from '../store/callbacks.js';
 import { installExtras } from '../store/extras.js';
 import { type Dispatcher, installMethods, type Method } from '../store/methods.js';
 import type { Commands, Key } from '../store/signatures.js';
+import { RemoteBackend } from './cache/backend.js';
+import { Port, type Service } from './cache/port.js';
+import { ServedLeases } from './cache/served.js';
 import { type Call, callOf } from './call.js';
-import { KeyLeases } from './leases.js';
 import type { NearCache } from './near/cache.js';
 import { decodeWire } from './replies.js';
 import type { Sender } from './sender.js';
@@ -32,7 +36,9 @@ type CommandList = readonly (readonly unknown[])[];
 export class RemoteStore implements Dispatcher {
   readonly #backend: Sender;
   readonly #near: NearCache | undefined;
-  readonly #fetcher: Fetcher;
+  readonly #cached: RemoteBackend;
+  readonly #caches: Caches;
+  readonly #gate = { isClosed: false };
   readonly #request = new Request();
   /** It routes nothing here. It refuses what an embedded store refuses before sending, in the same words. */
   readonly #checker = new Router([0, 0], 1);
@@ -40,10 +46,17 @@ export class RemoteStore implements Dispatcher {
   #onIdle: (() => void) | undefined = undefined;
   #closing: Promise<void> | undefined = undefined;
 
-  constructor(backend: Sender, near: NearCache | undefined) {
+  /** `serviceOn` is for a server that is not shardict's, and so has no leases of its own. */
+  constructor(
+    backend: Sender,
+    near: NearCache | undefined,
+    serviceOn = (port: Port): Service => new ServedLeases(port),
+  ) {
     this.#backend = backend;
     this.#near = near;
-    this.#fetcher = new Fetcher(new KeyLeases(this as unknown as Commands, (key) => near?.forget(key)));
+    const port = new Port(backend, near, this.#gate, (call) => this.#count(call));
+    this.#cached = new RemoteBackend(port, serviceOn(port));
+    this.#caches = new Caches(this.#cached);
   }
 
   dispatch(method: Method, args: unknown[]): Promise<unknown> {
@@ -73,10 +86,16 @@ export class RemoteStore implements Dispatcher {
   }
 
   async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
-    return this.#fetcher.fetch(this as unknown as Commands, key, loader, options);
+    return fetchThrough(this as unknown as Commands, this.#cached.loads, key, loader, options);
+  }
+
+  cache(name: string, options?: CacheOptions<unknown>): unknown {
+    if (this.#gate.isClosed) throw closedError();
+    return this.#caches.open(name, this.#gate, options);
   }
 
   close(callback?: Callback<void>): Promise<void> {
+    this.#gate.isClosed = true;
     this.#closing ??= this.#shutDown();
     return alsoTo(callback, this.#closing);
   }
@@ -129,6 +148,8 @@ export class RemoteStore implements Dispatcher {
   }
 
   async #shutDown(): Promise<void> {
+    this.#caches.close();
+    this.#cached.service.close();
     if (this.#pending > 0) {
       await new Promise<void>((resolve) => {
         this.#onIdle = resolve;

@@ -4,6 +4,7 @@ import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
 import type { AttachedStore } from '../store/client.js';
 import type { Password } from './access.js';
+import type { HeldLeases } from './held-leases.js';
 import type { Settings } from './options.js';
 import type { Channels } from './push/channels.js';
 import type { Recipient } from './push/client.js';
@@ -84,6 +85,7 @@ export interface Caller extends Recipient {
   authenticated: boolean;
   transaction: Queue<Entry> | undefined;
   readonly watched: Watched;
+  readonly leases: HeldLeases;
   /** No further command runs, and the connection closes after the replies that it is owed. */
   quitting: boolean;
   /** Goes back to the state of a new connection. */

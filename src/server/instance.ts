@@ -5,6 +5,7 @@ import { Password } from './access.js';
 import { connectionCommands } from './commands/connection.js';
 import { infoCommands } from './commands/info.js';
 import { introspectionCommands } from './commands/introspection.js';
+import { leaseCommands } from './commands/leases.js';
 import { pubsubCommands } from './commands/pubsub.js';
 import { transactionCommands } from './commands/transaction.js';
 import type { Entry, ServerState } from './entry.js';
@@ -62,6 +63,7 @@ export class Instance implements ServerState {
       ...pubsubCommands,
       ...introspectionCommands,
       ...infoCommands,
+      ...leaseCommands,
       ...moreCommands,
     ]);
   }

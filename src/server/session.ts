@@ -4,6 +4,7 @@ import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
 import type { Callbacks, Caller, Entry } from './entry.js';
 import { runStored } from './gateway.js';
+import { HeldLeases } from './held-leases.js';
 import type { Instance } from './instance.js';
 import { Subscriptions, type TrackingMode } from './push/client.js';
 import type { Mailbox } from './push/mailbox.js';
@@ -28,6 +29,7 @@ export class Session implements Caller {
   authenticated = false;
   transaction: Queue<Entry> | undefined = undefined;
   readonly watched: Watched;
+  readonly leases: HeldLeases;
   quitting = false;
   private readonly callbacks: Callbacks[] = [];
   private held: { entry: Entry; words: Words } | undefined = undefined;
@@ -41,6 +43,7 @@ export class Session implements Caller {
     this.id = ++instance.lastClientId;
     this.writer = replies.writer;
     this.watched = new Watched(instance.settings.maxRequestBytes);
+    this.leases = new HeldLeases(instance.settings.maxRequestBytes);
     instance.sessions.set(this.id, this);
     this.reset();
   }
@@ -52,6 +55,7 @@ export class Session implements Caller {
   /** From here on nothing is pushed to this client. */
   close(): void {
     this.instance.sessions.delete(this.id);
+    this.leases.close();
     this.stopListening();
   }
 

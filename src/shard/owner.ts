@@ -51,9 +51,7 @@ export class Owner implements Host {
   private readonly bell: Doorbell;
   private readonly patience = new Patience(SPIN_POLLS, SPIN_POLLS);
   private readonly reply = new Reply();
-  private readonly leases = new Map<string, Caller>();
   private callers: Caller[] = [];
-  private current: Caller | undefined = undefined;
   private roster: number;
   private running = true;
   private stopWaits = 0;
@@ -86,7 +84,6 @@ export class Owner implements Host {
       channel.open = false;
       control.slotBell(slot).wake();
     }
-    this.announceDroppedLease();
   }
 
   /** Returns when the store stops, or after DEBUG KILL-SHARD. */
@@ -115,16 +112,6 @@ export class Owner implements Host {
     resetStats(this.control, this.memory);
   }
 
-  takeLease(name: string): boolean {
-    if (!this.leases.has(name) && this.current) this.leases.set(name, this.current);
-    return this.leases.get(name) === this.current;
-  }
-
-  dropLease(name: string): void {
-    if (this.leases.get(name) === this.current) this.leases.delete(name);
-    this.announceDroppedLease();
-  }
-
   private takeLock(): void {
     this.writer.take(workerHolder(this.shard));
   }
@@ -149,7 +136,6 @@ export class Owner implements Host {
   private serve(caller: Caller): void {
     const { channel, requests, replies, request } = caller;
     const reply = this.reply;
-    this.current = caller;
     this.takeLock();
     channel.open = true;
     let count = 0;
@@ -249,11 +235,6 @@ export class Owner implements Host {
     }
     const sole = Atomics.load(control.words, SOLE_CALLER);
     for (const caller of this.callers) caller.paused = sole !== 0 && control.holder(caller.slot) !== sole;
-    for (const [name, holder] of this.leases) {
-      if (this.callers.includes(holder)) continue;
-      this.leases.delete(name);
-      this.announceDroppedLease();
-    }
     this.takeLock();
     this.fork.follow();
     this.releaseLock();
@@ -269,11 +250,5 @@ export class Owner implements Host {
     this.roster = (this.roster - 1) | 0;
     this.bell.arm();
     this.bell.wait(1);
-  }
-
-  private announceDroppedLease(): void {
-    const index = this.control.droppedLeasesAt(this.shard);
-    Atomics.add(this.control.words, index, 1);
-    Atomics.notify(this.control.words, index);
   }
 }

@@ -1,5 +1,6 @@
-import { Fetcher } from '../cache/fetch.js';
-import { ShardLeases } from '../cache/leases.js';
+import type { Loads } from '../cache/loads.js';
+import { Caches } from '../cache/typed/caches.js';
+import { EmbeddedBackend } from '../cache/typed/embedded.js';
 import { Connection } from '../caller/connection.js';
 import { closedError } from '../caller/errors.js';
 import type { HandleContents } from '../caller/slot.js';
@@ -8,7 +9,8 @@ import { CLOSED, type Control } from '../transport/control.js';
 
 interface Live {
   readonly connection: Connection;
-  readonly fetcher: Fetcher;
+  readonly backend: EmbeddedBackend;
+  readonly caches: Caches;
 }
 
 /** This thread's attachments, by the id of their store. */
@@ -33,7 +35,8 @@ export class Attachment {
 
   private constructor(handle: HandleContents) {
     const connection = new Connection(handle);
-    this.live = { connection, fetcher: new Fetcher(new ShardLeases(connection)) };
+    const backend = new EmbeddedBackend(connection);
+    this.live = { connection, backend, caches: new Caches(backend) };
   }
 
   get connection(): Connection {
@@ -41,9 +44,14 @@ export class Attachment {
     return this.live.connection;
   }
 
-  get fetcher(): Fetcher {
+  get loads(): Loads {
     if (this.live === undefined) throw closedError();
-    return this.live.fetcher;
+    return this.live.backend.loads;
+  }
+
+  get caches(): Caches {
+    if (this.live === undefined) throw closedError();
+    return this.live.caches;
   }
 
   /** Undefined once the attachment has ended. */
@@ -74,6 +82,8 @@ export class Attachment {
     // A client that joined meanwhile keeps the attachment, unless the store itself is over.
     if (!this.live || (this.clients > 0 && connection.control.state !== CLOSED)) return;
     this.lastStats = connection.stats();
+    this.live.caches.close();
+    this.live.backend.close();
     this.live = undefined;
     attachments.delete(connection.handle.shardict);
     await connection.drained();

@@ -1,4 +1,5 @@
-import type { FetchOptions, Loader } from '../cache/fetch.js';
+import { type AbortableLoader, type FetchOptions, fetchThrough, type Loader } from '../cache/fetch.js';
+import type { Cache, CacheOptions, EmbeddedCache } from '../cache/typed/api.js';
 import type { Connection } from '../caller/connection.js';
 import { closedError, userError } from '../caller/errors.js';
 import type { HandleContents, StoreHandle } from '../caller/slot.js';
@@ -36,6 +37,14 @@ export interface SyncCommands extends Commands<'sync'>, Batching<SyncBatch> {
 export interface AsyncStore extends Commands, Batching<Batch>, Extras, AsyncDisposable {
   /** The key's value, from the cache or else from one call of `loader` among all who share the store. */
   fetch<T, K extends Key = string>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T>;
+  /** With `signal` or `timeoutMs`, the loader is given a signal that fires when no one waits for it any more. */
+  fetch<T, K extends Key = string>(
+    key: K,
+    loader: AbortableLoader<T, K>,
+    options: FetchOptions<T> & ({ signal: AbortSignal } | { timeoutMs: number }),
+  ): Promise<T>;
+  /** Values of one type under a name. Caches of the same name on one store are the same cache. */
+  cache<T = unknown>(name: string, options?: CacheOptions<T>): Cache<T>;
   /** Waits for the calls that were made, and refuses later ones. */
   close(): Promise<void>;
 }
@@ -43,6 +52,7 @@ export interface AsyncStore extends Commands, Batching<Batch>, Extras, AsyncDisp
 /** A store in this process, from any thread. */
 export interface AttachedStore extends AsyncStore {
   readonly sync: SyncCommands;
+  cache<T = unknown>(name: string, options?: CacheOptions<T>): EmbeddedCache<T>;
   /** Watches keys, and then calls `body` with a transaction that runs only if none of them has changed since. */
   watch<T>(keys: Key | readonly Key[], body: (multi: WatchedBatch) => T | PromiseLike<T>): Promise<T>;
   /** A value to give to another thread, for `attach`. It needs no transfer list. */
@@ -122,6 +132,7 @@ installMethods(SyncClient.prototype);
 export class Client implements Dispatcher {
   readonly sync = new SyncClient(this);
   readonly #attachment: Attachment;
+  readonly #gate = { isClosed: false };
   #closing: Promise<void> | undefined = undefined;
 
   constructor(handle: HandleContents) {
@@ -169,7 +180,12 @@ export class Client implements Dispatcher {
   }
 
   async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
-    return this.#attachment.fetcher.fetch(this as unknown as Commands, key, loader, options);
+    return fetchThrough(this as unknown as Commands, this.#attachment.loads, key, loader, options);
+  }
+
+  cache(name: string, options?: CacheOptions<unknown>): unknown {
+    if (this.#gate.isClosed) throw closedError();
+    return this.#attachment.caches.open(name, this.#gate, options);
   }
 
   watch<T>(keys: unknown, body: (multi: WatchedBatch) => T): Promise<T> {
@@ -207,6 +223,7 @@ export class Client implements Dispatcher {
 
   close(callback?: Callback<void>): Promise<void> {
     requireStack();
+    this.#gate.isClosed = true;
     this.#closing ??= this.shutDown(this.#attachment);
     return alsoTo(callback, this.#closing);
   }

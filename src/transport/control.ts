@@ -24,7 +24,7 @@ export const CLOSED = 3;
  * │ state, roster, slots used, fork: epoch, resize policy, budget in pages,       │
  * │   holder; sole caller; last save: time, whether it failed; saves; fork: time  │
  * │ tokens, heartbeat and its second; verdicts                                    │
- * │ for each shard: doorbell, count of dropped leases                             │
+ * │ for each shard: doorbell                                                      │
  * │ for each shard: lock, time of its next background work                        │
  * │ for each slot: doorbell, holder's token, holder's thread id, tenancy          │
  * └───────────────────────────────────────────────────────────────────────────────┘
@@ -52,7 +52,6 @@ const HEARTBEAT = ROW + 1;
 const BEAT_SECOND = ROW + 2;
 const VERDICTS = ROW + 16;
 const SHARDS = 2 * ROW;
-const DROPPED_LEASES = 1;
 const LOCKS = SHARDS + MAX_SHARDS * ROW;
 const SLOTS = LOCKS + MAX_SHARDS * ROW;
 const HOLDER = 1;
@@ -160,11 +159,6 @@ export class Control {
 
   slotBell(slot: number): Doorbell {
     return new Doorbell(this.words, SLOTS + slot * ROW);
-  }
-
-  /** The index in `words` of a count that goes up whenever the shard drops a lease. */
-  droppedLeasesAt(shard: number): number {
-    return SHARDS + shard * ROW + DROPPED_LEASES;
   }
 
   channel(slot: number, shard: number): Channel {

@@ -1,26 +1,163 @@
+// What `fetch` and the typed cache ask of a shard. A lease is named by two integers after its key: its holder's token
+// and a serial number. Each of these commands may be run again after a death.
+import { type Entry, NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
+import type { Keyspace } from '../../keyspace/keyspace.js';
+import { NO_LEASE } from '../../keyspace/leases.js';
+import { Refusal } from '../../memory/refusal.js';
+import { Slices } from '../../memory/slices.js';
 import { command } from '../command.js';
-import type { Request } from '../request.js';
+import { wrongArity } from '../errors.js';
+import { integerAt } from '../integers.js';
+import { asHash, asString } from '../lookup.js';
+import { ARRAY } from '../reply.js';
+import { Request } from '../request.js';
 
-function nameOf(args: Request): string {
-  return args.bytes.toString('latin1', args.start(0), args.start(0) + args.length(0));
+const MAX_MARK_BYTES = 64;
+
+const numberAt = (args: Request, index: number): number => Number(integerAt(args, index));
+
+function stands({ leases }: Keyspace, args: Request): boolean {
+  const lease = leases.find(args.keyHash, args);
+  if (lease === NO_LEASE) return false;
+  return leases.holderOf(lease) === numberAt(args, 1) && leases.serialOf(lease) === numberAt(args, 2);
 }
 
-/** For `fetch`: 1 if the calling thread is now the one that loads this key. */
-export const lease = command({
-  arity: 2,
-  access: 'admin',
+/**
+ * `key holder serial background`. The holder gets null if the key is missing, or else `[value, pttl]`. Anyone else
+ * gets `[holder, serial, background, bell]`, of the lease that is in the way.
+ */
+export const leasetake = command({
+  arity: 5,
+  access: 'write',
   internal: true,
-  run(_keyspace, args, reply, host) {
-    reply.integer(host.takeLease(nameOf(args)) ? 1 : 0);
+  run(keyspace, args, reply) {
+    const { leases, view } = keyspace;
+    const key = asString(keyspace, keyspace.peek(args, 0));
+    // The caller's read has counted already.
+    keyspace.hits = keyspace.misses = 0;
+    const lease = leases.find(args.keyHash, args);
+    if (lease === NO_LEASE) {
+      leases.grant(args.keyHash, args, numberAt(args, 1), numberAt(args, 2), numberAt(args, 3) === 1);
+    } else if (!stands(keyspace, args)) {
+      reply.aggregate(ARRAY, 4);
+      reply.integer(leases.holderOf(lease));
+      reply.integer(leases.serialOf(lease));
+      reply.integer(Number(leases.isBackground(lease)));
+      reply.integer(leases.await(lease));
+      return;
+    }
+    if (key === NO_ENTRY) {
+      reply.null();
+      return;
+    }
+    const deadline = Number(keyspace.deadline(key));
+    reply.aggregate(ARRAY, 2);
+    reply.stored(view, valueAt(view, key), valueLength(view, key));
+    reply.integer(deadline === 0 ? -1 : Math.min(deadline - keyspace.now(), Number.MAX_SAFE_INTEGER));
   },
 });
 
-export const unlease = command({
-  arity: 2,
-  access: 'admin',
+/** `key holder serial`. 1 if the lease stands. */
+export const leasecheck = command({
+  arity: 4,
+  access: 'write',
   internal: true,
-  run(_keyspace, args, reply, host) {
-    host.dropLease(nameOf(args));
-    reply.ok();
+  run(keyspace, args, reply) {
+    reply.integer(Number(stands(keyspace, args)));
+  },
+});
+
+/** `key holder serial`. Ends the lease, and leaves the key as it is. */
+export const leasedrop = command({
+  arity: 4,
+  access: 'write',
+  internal: true,
+  run(keyspace, args, reply) {
+    if (stands(keyspace, args)) keyspace.leases.void(args.keyHash);
+    reply.null();
+  },
+});
+
+/**
+ * `key holder serial [ttl value]`. If the lease stands, ends it and stores the value, for `ttl` milliseconds unless
+ * that is 0. With no value, or no room for it, the key is removed. 1 if the value was stored.
+ */
+export const leasefill = command({
+  arity: -4,
+  access: 'write',
+  internal: true,
+  run(keyspace, args, reply) {
+    if (args.count !== 3 && args.count !== 5) throw wrongArity('leasefill');
+    if (!stands(keyspace, args)) {
+      reply.integer(0);
+      return;
+    }
+    const stored = args.count === 5 && store(keyspace, args);
+    const key = stored ? NO_ENTRY : keyspace.openLeased(args, 0);
+    if (key !== NO_ENTRY) keyspace.remove(key);
+    // Last, so that a write which is undone and run again finds its lease.
+    keyspace.leases.void(args.keyHash);
+    reply.integer(Number(stored));
+  },
+});
+
+function store(keyspace: Keyspace, args: Request): boolean {
+  const ttlMs = Math.max(numberAt(args, 3), 0);
+  const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);
+  return fits(() => keyspace.setString(keyspace.openLeased(args, 0), args, 0, 4, deadline));
+}
+
+function fits(write: () => void): boolean {
+  try {
+    write();
+    return true;
+  } catch (thrown) {
+    if (thrown instanceof Refusal) return false;
+    throw thrown;
+  }
+}
+
+const pairs = new Request();
+const copy = new Slices();
+
+function fieldText(keyspace: Keyspace, key: Entry, name: string): string | undefined {
+  copy.clear();
+  copy.addText(name);
+  if (key === NO_ENTRY || !keyspace.hashes.find(key, copy, 0)) return undefined;
+  const { valueAt, valueLength } = keyspace.hashes.field;
+  copy.addStored(keyspace.view, valueAt, Math.min(valueLength, MAX_MARK_BYTES));
+  return copy.text(1);
+}
+
+/**
+ * `key id [field print ...]`. Enters invalidations in a typed cache's ledger (see cache/typed/ledger.ts), which is made
+ * with this id if it is missing. It gives the ledger's id. A ledger that has no room is removed, and gives null.
+ */
+export const ledgermark = command({
+  arity: -3,
+  access: 'write',
+  internal: true,
+  run(keyspace, args, reply) {
+    if (args.count % 2 !== 0 || args.end - args.length(0) > args.count * MAX_MARK_BYTES) throw wrongArity('ledgermark');
+    const key = asHash(keyspace, keyspace.open(args, 0));
+    const id = fieldText(keyspace, key, 'id') ?? args.text(1);
+    const count = Number(fieldText(keyspace, key, 'count') ?? 0) + Number(args.count > 2);
+    const fields = new Map(Object.entries({ id, count: String(count) }));
+    for (let i = 2; i < args.count; i += 2) {
+      const [field, print] = [args.text(i), args.text(i + 1)];
+      const [latest, at, floor] = (fields.get(field) ?? fieldText(keyspace, key, field) ?? '0 0 0').split(' ');
+      fields.set(field, `${print} ${count} ${latest === print ? floor : at}`);
+    }
+    pairs.begin(0);
+    pairs.addSlice(args, 0);
+    for (const word of [...fields].flat()) pairs.addText(word);
+    pairs.seal(args.keyHash);
+    if (fits(() => keyspace.hashes.set(key, pairs, 1, 0))) {
+      reply.text(id);
+      return;
+    }
+    const left = keyspace.open(args, 0);
+    if (left !== NO_ENTRY) keyspace.remove(left);
+    reply.null();
   },
 });

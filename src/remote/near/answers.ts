@@ -62,6 +62,13 @@ export function writeAnswer(answer: Reply, stamp: Stamp, command: Command, wire:
   return answer.end <= MAX_ANSWER_BYTES;
 }
 
+/** The stamp of the answer that `openAnswer` has just moved a reader to. */
+export function stampBefore({ source: { words }, at }: ReplyReader): Stamp {
+  const stamp = (at - STAMP_BYTES) >> 2;
+  const session = words[stamp + SESSION] as Session;
+  return { version: words[stamp + VERSION], session, deadlineMs: words[stamp + DEADLINE] };
+}
+
 /** Moves `reader` to the reply of the answer at byte `at`, if its stamp still holds. */
 export function openAnswer(
   reader: ReplyReader,

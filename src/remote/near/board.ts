@@ -23,7 +23,11 @@ const CLOCK_ORIGIN_MS = process.uptime() * 1000 - performance.now();
 
 /** Milliseconds on a clock that all threads share and nobody sets. It wraps, so compare with `isWithin`. */
 export function clockMs(): number {
-  return (CLOCK_ORIGIN_MS + performance.now()) | 0;
+  return unwrappedMs() | 0;
+}
+
+export function unwrappedMs(): number {
+  return CLOCK_ORIGIN_MS + performance.now();
 }
 
 /** Whether `untilMs` is still ahead, by no more than it can have been set to. */

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers';
+import type { Proof } from '../../cache/typed/backend.js';
 import { turns } from '../../caller/turns.js';
 import type { Command } from '../../commands/command.js';
 import { ARRAY, Reply, ReplyReader } from '../../commands/reply.js';
@@ -10,8 +11,8 @@ import type { Key } from '../../store/signatures.js';
 import { type Call, keysOf } from '../call.js';
 import type { Wire } from '../replies.js';
 import type { Sender } from '../sender.js';
-import { type Answers, MAX_AGE_MS } from './answers.js';
-import { clockMs } from './board.js';
+import { type Answers, MAX_AGE_MS, stampBefore } from './answers.js';
+import { clockMs, isWithin } from './board.js';
 import { KEPT_READS } from './lifetime.js';
 import type { Reports, TrackerEvents } from './reports.js';
 
@@ -73,10 +74,30 @@ export class NearCache<Tracks extends Reports = Reports> {
     if (!IS_KEPT[command.id] || request.count === 0 || request.end > MAX_REQUEST_BYTES) return undefined;
     const reader = command.keys === 'first' ? this.find(command, request, 0) : this.findEach(command, request);
     if (reader === undefined) return undefined;
-    const value = method.decode(reader);
-    if (++this.hitsThisTurn < HITS_PER_TURN) return turns.resolve(value, request.end + reader.at);
+    return this.pace(method.decode(reader), request.end + reader.at);
+  }
+
+  /** Gives the result of a hit that moved this many bytes. */
+  pace<T>(value: T, bytes: number): Promise<T> {
+    if (++this.hitsThisTurn < HITS_PER_TURN) return turns.resolve(value, bytes);
     this.hitsThisTurn = 0;
     return new Promise((resolve) => later(resolve, value));
+  }
+
+  /** The answer to a read of one key, if the cache holds it, with what tells later whether it would still be given. */
+  peek(command: Command, request: Request): { reader: ReplyReader; proof: Proof } | undefined {
+    if (request.end > MAX_REQUEST_BYTES) return undefined;
+    const stripe = this.entries.select(command, request, 0);
+    const reader = this.isWriting(stripe) ? undefined : this.entries.find(stripe, clockMs());
+    if (reader === undefined) return undefined;
+    const { board } = this.entries;
+    const { version, session, deadlineMs } = stampBefore(reader);
+    const holds = (nowMs: number): boolean =>
+      board.version(stripe) === version &&
+      board.isLive(session, nowMs | 0) &&
+      isWithin(nowMs | 0, deadlineMs, MAX_AGE_MS) &&
+      !this.isWriting(stripe);
+    return { reader, proof: { holds } };
   }
 
   /** Sends a call to the server, and keeps or invalidates what it concerns. */

@@ -1,0 +1,126 @@
+import { ignore } from '../../cache/backend.js';
+import { isTooLong } from '../../cache/leases.js';
+import { Loads } from '../../cache/loads.js';
+import type { Backend, Fields, FieldsSight, Proof, Sight } from '../../cache/typed/backend.js';
+import { asText } from '../../caller/decode.js';
+import { userError } from '../../caller/errors.js';
+import { turns } from '../../caller/turns.js';
+import type { Command } from '../../commands/command.js';
+import { VALUE_TOO_LONG } from '../../commands/limits.js';
+import { BULK, type ReplyReader } from '../../commands/reply.js';
+import { Request } from '../../commands/request.js';
+import { commandNamed } from '../../commands/table.js';
+import { unwrappedMs } from '../near/board.js';
+import type { Port, Service } from './port.js';
+
+const [GET, PTTL, HMGET, SET, DEL, SCAN] = ['get', 'pttl', 'hmget', 'set', 'del', 'scan'].map(commandNamed);
+
+/** A server, with or without a near cache, as the typed cache uses it. */
+export class RemoteBackend implements Backend {
+  readonly leases: Service;
+  readonly loads: Loads;
+  readonly now = unwrappedMs;
+  readonly hasTimedProofs = true;
+  readonly blocking = undefined;
+  private readonly request = new Request();
+  /** For each key with a write that is not sent yet: resolves once the latest call on that key has been. */
+  private readonly unsent = new Map<string, Promise<void>>();
+
+  constructor(
+    private readonly port: Port,
+    readonly service: Service,
+  ) {
+    this.leases = service;
+    this.loads = new Loads(service);
+  }
+
+  peek(key: string): Sight | null | undefined {
+    const { unsent } = this;
+    const answer = unsent.size > 0 && unsent.has(key) ? undefined : this.peekAt(GET, key, []);
+    if (answer === undefined) return undefined;
+    const { reader, proof } = answer;
+    if (reader.next() !== BULK) return null;
+    const holds = (nowMs: number): boolean => proof.holds(nowMs) && (unsent.size === 0 || !unsent.has(key));
+    const { start, size, source } = reader;
+    return { bytes: source.bytes, start, end: start + size, deadlineMs: undefined, prove: () => ({ holds }) };
+  }
+
+  peekFields(key: string, fields: readonly string[]): FieldsSight | undefined {
+    const answer = this.peekAt(HMGET, key, fields);
+    return answer && { fields: asText(answer.reader) as Fields, proof: answer.proof };
+  }
+
+  answer<T>(value: T, bytes: number): Promise<T> {
+    return this.port.near?.pace(value, bytes) ?? turns.resolve(value, bytes);
+  }
+
+  async read(key: string): Promise<Buffer | null> {
+    this.port.checkOpen();
+    return (await this.inTurn(key, () => this.port.run(GET, [key]))) as Buffer | null;
+  }
+
+  async timeLeft(key: string): Promise<number> {
+    return Number(await this.port.ask(PTTL, [key]));
+  }
+
+  async readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields> {
+    const known = isExact ? undefined : this.peekFields(key, fields);
+    if (known) return known.fields;
+    const values = await this.port[isExact ? 'ask' : 'run'](HMGET, [key, ...fields]);
+    return (values as (Buffer | null)[]).map((value) => value?.toString() ?? null);
+  }
+
+  async scan(cursor: string, pattern: string, count: number): Promise<[string, Buffer[]]> {
+    this.port.checkOpen();
+    const [next, keys] = (await this.port.ask(SCAN, [cursor, 'MATCH', pattern, 'COUNT', count])) as [Buffer, Buffer[]];
+    return [next.toString(), keys];
+  }
+
+  write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown> {
+    const ready = Promise.resolve(entry);
+    const send = (bytes: Buffer): Promise<unknown> => {
+      if (isTooLong(bytes)) throw userError(VALUE_TOO_LONG);
+      return this.port.run(SET, ttlMs === 0 ? [key, bytes] : [key, bytes, 'PX', ttlMs]);
+    };
+    return this.queue(key, ready, send);
+  }
+
+  remove(key: string): Promise<unknown> {
+    return this.inTurn(key, () => this.port.run(DEL, [key]));
+  }
+
+  mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
+    return this.service.mark(key, newId, marks);
+  }
+
+  private peekAt(
+    command: Command,
+    key: string,
+    words: readonly string[],
+  ): { reader: ReplyReader; proof: Proof } | undefined {
+    const { request } = this;
+    const { near } = this.port;
+    if (near === undefined) return undefined;
+    request.begin(command.id);
+    request.addText(key);
+    for (const word of words) request.addText(word);
+    return near.peek(command, request);
+  }
+
+  private inTurn<T>(key: string, send: () => Promise<T>): Promise<T> {
+    return this.unsent.has(key) ? this.queue(key, Promise.resolve(), send) : send();
+  }
+
+  /** Calls `send` once `ready` has resolved, and the earlier calls on the key have been sent. */
+  private queue<Ready, T>(key: string, ready: Promise<Ready>, send: (value: Ready) => Promise<T>): Promise<T> {
+    const { unsent } = this;
+    ready.catch(ignore);
+    const started = (unsent.get(key)?.then(() => ready) ?? ready).then((value) => ({ outcome: send(value) }));
+    const leave = (): void => {
+      if (unsent.get(key) === turn) unsent.delete(key);
+    };
+    const turn = started.then(leave, leave);
+    unsent.set(key, turn);
+    return this.port.count(started.then(({ outcome }) => outcome));
+  }
+}
