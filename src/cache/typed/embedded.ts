@@ -4,7 +4,7 @@ import { closedError, userError } from '../../caller/errors.js';
 import { turns } from '../../caller/turns.js';
 import type { Command } from '../../commands/command.js';
 import { asString } from '../../commands/lookup.js';
-import { BULK, ERROR, type Reply } from '../../commands/reply.js';
+import { Reply, TOKEN_BYTES } from '../../commands/reply.js';
 import type { Request } from '../../commands/request.js';
 import { commandNamed } from '../../commands/table.js';
 import { type Entry, NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
@@ -32,12 +32,16 @@ const [GET, PTTL, HMGET, SET, DEL, SCAN, MARK] = ['get', 'pttl', 'hmget', 'set',
 let knownHead: Head | undefined;
 let foundEntry: Entry = NO_ENTRY;
 let foundDeadline = 0;
+let foundBytes = 0;
+/** Apart from the connection's reply, since the ledger may be read before the entry is decoded. */
+const found = new Reply();
 
 function getEntry(keyspace: KeyspaceReader, args: Request, reply: Reply): void {
   const { view } = keyspace;
   const key = asString(keyspace, keyspace.find(args, 0));
   foundEntry = key;
-  if (key === NO_ENTRY) return reply.null();
+  reply.null();
+  if (key === NO_ENTRY) return;
   foundDeadline = Number(keyspace.deadline(key));
   const at = valueAt(view, key);
   const length = valueLength(view, key);
@@ -46,7 +50,9 @@ function getEntry(keyspace: KeyspaceReader, args: Request, reply: Reply): void {
     at >= 0 &&
     at + length <= view.bytes.length &&
     knownHead.hasStamp(view.bytes, at, at + length);
-  reply.stored(view, at, isKnown ? STAMPED_BYTES : length);
+  foundBytes = isKnown ? STAMPED_BYTES : length;
+  found.clear();
+  found.stored(view, at, foundBytes);
 }
 
 /** GET that notes where the key is, and copies only the stamp of an entry that is known. */
@@ -119,15 +125,12 @@ export class EmbeddedBackend implements Backend {
     knownHead = known;
     const reader = connection.readDirectly(GET_ENTRY, request, shard);
     if (reader === undefined) return mayBlock ? this.peekBlocking(key) : undefined;
-    const type = reader.next();
-    if (type === ERROR) {
-      reader.at = 0;
-      asText(reader);
-    }
-    if (type !== BULK) return null;
-    sight.bytes = reader.source.bytes;
-    sight.start = reader.start;
-    sight.end = reader.start + reader.size;
+    // It throws if the key is a hash.
+    asText(reader);
+    if (foundEntry === NO_ENTRY) return null;
+    sight.bytes = found.bytes;
+    sight.start = TOKEN_BYTES;
+    sight.end = TOKEN_BYTES + foundBytes;
     sight.deadlineMs = foundDeadline === 0 ? Number.POSITIVE_INFINITY : foundDeadline;
     sight.proof = connection.witness(shard, request.keyHash, foundEntry);
     return sight;

@@ -2,6 +2,7 @@ import { ignore } from '../../cache/backend.js';
 import { isTooLong } from '../../cache/leases.js';
 import { Loads } from '../../cache/loads.js';
 import type { Backend, Fields, FieldsSight, Proof, Sight } from '../../cache/typed/backend.js';
+import { type Head, STAMPED_BYTES } from '../../cache/typed/entry.js';
 import { asText } from '../../caller/decode.js';
 import { userError } from '../../caller/errors.js';
 import { turns } from '../../caller/turns.js';
@@ -34,7 +35,7 @@ export class RemoteBackend implements Backend {
     this.loads = new Loads(service);
   }
 
-  peek(key: string): Sight | null | undefined {
+  peek(key: string, known: Head | undefined): Sight | null | undefined {
     const { unsent } = this;
     const answer = unsent.size > 0 && unsent.has(key) ? undefined : this.peekAt(GET, key, []);
     if (answer === undefined) return undefined;
@@ -42,7 +43,11 @@ export class RemoteBackend implements Backend {
     if (reader.next() !== BULK) return null;
     const holds = (nowMs: number): boolean => proof.holds(nowMs) && (unsent.size === 0 || !unsent.has(key));
     const { start, size, source } = reader;
-    return { bytes: source.bytes, start, end: start + size, deadlineMs: undefined, prove: () => ({ holds }) };
+    const length = known?.hasStamp(source.bytes, start, start + size) ? STAMPED_BYTES : size;
+    // A copy, since the ledger may be read into the same memory before the entry is decoded.
+    const bytes = Buffer.allocUnsafe(length);
+    source.bytes.copy(bytes, 0, start, start + length);
+    return { bytes, start: 0, end: length, deadlineMs: undefined, prove: () => ({ holds }) };
   }
 
   peekFields(key: string, fields: readonly string[]): FieldsSight | undefined {

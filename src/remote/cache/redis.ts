@@ -178,7 +178,7 @@ export class KeyLeases implements Service {
 
   /** A holder that stalls between the two steps can end another's lease, which costs one more load. A failure is left to the TTL. */
   private ifHeld(lease: Buffer, token: string, command: Command, ...words: number[]): Promise<void> {
-    const changed = this.stands(lease, token).then((stands) => stands && this.send(command, lease, ...words));
+    const changed = this.stands(lease, token).then((stands) => (stands ? this.send(command, lease, ...words) : null));
     return changed.then(ignore, ignore);
   }
 
