@@ -7,9 +7,17 @@ function encodingOf(bytes: Buffer): string {
   return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : 'utf-8';
 }
 
+function readBytes(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (cause) {
+    throw new Error(`cannot read ${file} as --password-file: ${(cause as Error).message}`, { cause });
+  }
+}
+
 /** The one line of a file, however an editor saved it. Where that leaves the password in doubt, it is refused. */
 function readLine(file: string): string {
-  const bytes = readFileSync(file);
+  const bytes = readBytes(file);
   const refusal = (fault: string): Error => new UsageError(`the password in ${file} ${fault}`);
   let text: string | undefined;
   try {

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import type { ServeOptions } from '../server/options.js';
 import type { StoreOptions } from '../store/options.js';
-import { integerFlag } from './usage.js';
+import { integerFlag, UsageError } from './usage.js';
 
 interface Flag {
   /** `N` is a whole number, and a flag without a placeholder takes no value. */
@@ -89,6 +89,9 @@ export function readFlags(args: string[]): ProgramOptions & { server: ServeOptio
     { type: placeholder ? 'string' : 'boolean', ...(name === 'help' && { short: 'h' }) },
   ]);
   const values: Record<string, unknown> = parseArgs({ args, options: Object.fromEntries(types) }).values;
+  if (values.socket !== undefined && (values.port ?? values.host) !== undefined) {
+    throw new UsageError('--socket cannot be given with --port or --host');
+  }
   const read = (group: Record<string, Flag>): object =>
     Object.fromEntries(
       named(group)

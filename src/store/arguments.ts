@@ -25,11 +25,16 @@ function asWord(value: unknown): Word | undefined {
   return types.isUint8Array(value) ? value : undefined;
 }
 
+/** Throws if the last argument is a callback, which no command would call. */
+export function refuseCallback(method: Method, args: readonly unknown[]): void {
+  if (typeof args[args.length - 1] !== 'function') return;
+  throw new TypeError(`${method.word ?? 'call'} takes no callback: use what it returns`);
+}
+
 /** `words` are those before the value. */
 function refuse(value: unknown, method: Method, words: Word[]): never {
   const owner = ownerOfNext(method, words);
   const name = method.word ?? 'call';
-  if (typeof value === 'function' && !owner) throw new TypeError(`${name} takes no callback: use what it returns`);
   const place = owner ? `for the ${owner} ${shown(wordText(words.at(-1)))}` : `as argument ${words.length + 1}`;
   throw new TypeError(`${name} takes strings, numbers and Buffers, but was given ${shown(value)} ${place}`);
 }
@@ -71,6 +76,7 @@ function expandLast(word: string, args: readonly unknown[]): unknown[] | undefin
 
 /** A method's arguments as Redis's words. Arrays are flattened one level, as ioredis does. Throws a TypeError. */
 export function toWords(method: Method, args: readonly unknown[]): Word[] {
+  refuseCallback(method, args);
   const last = args[args.length - 1];
   const expanded = typeof last === 'object' && method.word !== undefined ? expandLast(method.word, args) : undefined;
   const words: Word[] = [];

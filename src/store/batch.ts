@@ -4,8 +4,9 @@ import { closedError, ReplyError, userError } from '../caller/errors.js';
 import { Transaction, type WatchedKey } from '../caller/transaction.js';
 import { CROSS_SLOT } from '../commands/errors.js';
 import { ERROR, type ReplyReader } from '../commands/reply.js';
+import { shown } from '../input/checks.js';
 import { Refusal } from '../memory/refusal.js';
-import { copyArguments, encode } from './arguments.js';
+import { copyArguments, encode, refuseCallback } from './arguments.js';
 import { alsoTo, type Callback } from './callbacks.js';
 import { type Dispatcher, installMethods, METHODS, type Method } from './methods.js';
 
@@ -17,6 +18,10 @@ export interface QueuedCall {
   readonly args: unknown[];
 }
 
+function notCommands(given: unknown): TypeError {
+  return new TypeError(`pipeline and multi take commands such as [['get', 'a']], but were given ${shown(given)}`);
+}
+
 /** What `pipeline()` and `multi()` return: every command method queues its call, and `exec` runs them. */
 export class CommandBatch<Results> implements Dispatcher {
   private calls: QueuedCall[] = [];
@@ -26,7 +31,10 @@ export class CommandBatch<Results> implements Dispatcher {
     private readonly run: (calls: readonly QueuedCall[]) => Results,
     commands: readonly (readonly unknown[])[] = [],
   ) {
-    for (const [name, ...args] of commands) {
+    if (typeof commands?.[Symbol.iterator] !== 'function') throw notCommands(commands);
+    for (const command of commands) {
+      if (typeof command !== 'object' || !command?.[Symbol.iterator]) throw notCommands(commands);
+      const [name, ...args] = command;
       const method = METHODS.get(String(name));
       this.dispatch(method ?? (METHODS.get('call') as Method), method ? args : [name, ...args]);
     }
@@ -37,6 +45,8 @@ export class CommandBatch<Results> implements Dispatcher {
   }
 
   dispatch(method: Method, args: unknown[]): this {
+    // Not left for the results: whoever passes a callback waits for that, and would never hear.
+    refuseCallback(method, args);
     this.calls.push({ method, args: copyArguments(method, args) });
     return this;
   }

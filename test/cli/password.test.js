@@ -30,3 +30,8 @@ test.for([
 ])('a password file with %s is refused', ([, contents, message]) => {
   expect(() => read(contents)).toThrow(message);
 });
+
+test('a password file that cannot be read is named with its flag', () => {
+  const folder = temporaryFolder();
+  expect(() => readPassword(folder)).toThrow(`cannot read ${folder} as --password-file: EISDIR`);
+});

@@ -134,6 +134,7 @@ test.each(
     [['--port', '0', '--max-memory', '1kb'], '--max-memory must give each shard'],
     [['--port', '0', '--shards', '99'], '--shards must be a whole number from 1 to 64, but is 99'],
     [['--port', '0', '--max-bulk-bytes', '1gb'], /--max-bulk-bytes must be .* but is '1gb'/],
+    [['--socket', 'cache.sock', '--port', '0'], '--socket cannot be given with --port or --host'],
     [['--socket', ''], '--socket must be a string'],
     [['--port', '0', '--snapshot-interval-ms', '5'], '--snapshot-interval-ms needs a --snapshot-file'],
     [['--port', '0', '--eviction', 'oldest'], 'oldest'],

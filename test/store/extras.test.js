@@ -66,8 +66,12 @@ onEveryKind((kind) => {
     const [error] = await calledBack((done) => store.multi().incr().exec(done));
     expect(error.code).toBe('EXECABORT');
     await expect(store.incr('n', () => {})).rejects.toThrow('incr takes no callback');
-    const [[refusal]] = await store.pipeline([['incr', 'n', () => {}]]).exec();
-    expect([refusal.message, await store.get('n')]).toEqual([expect.stringContaining('no callback'), '2']);
+    await expect(store.hset('h', { a: 1 }, () => {})).rejects.toThrow('hset takes no callback');
+    expect(() => store.pipeline([['incr', 'n', () => {}]])).toThrow('incr takes no callback');
+    expect(() => store.multi().incr('n', () => {})).toThrow('incr takes no callback');
+    expect(() => store.multi({ pipeline: false })).toThrow('were given { pipeline: false }');
+    expect(() => store.pipeline(['incr', 'n'])).toThrow("were given [ 'incr', 'n' ]");
+    expect(await store.get('n')).toBe('2');
     const [one, other] = [await kind.open(), await kind.open()];
     expect(await calledBack((done) => one.quit(done))).toEqual([null, 'OK']);
     expect(await calledBack((done) => other.close(done))).toEqual([null, undefined]);
