@@ -49,8 +49,7 @@ async function record(parts: Part[], call: (target: typeof store | typeof store.
     // Such a call stays out of the history, so no order explains a read that saw it.
     if (error.code === 'SHARDDOWN' && error.outcome === 'not-applied') return;
     const replies = error.code === 'SHARDDOWN' ? undefined : [checkedRefusal(error)];
-    // One shard may have refused a call that another applied.
-    for (const end of ends) end(parts.length === 1 ? replies : undefined);
+    for (const end of ends) end(replies);
   }
 }
 
@@ -58,12 +57,17 @@ function command(parts: Part[], [name, ...args]: readonly (string | number | Buf
   return record(parts, (target) => target.call(String(name), ...args));
 }
 
-function transaction(key: string): Promise<void> {
-  const steps = Array.from({ length: 2 + dice.below(3) }, () => workload.step(key));
-  const replies = (results: BatchResults): unknown[] =>
-    results.map(([error, reply]) => (error ? checkedRefusal(error) : reply));
-  const calls = steps.map(([name, ...args]) => ['call', name, key, ...args]);
-  return record([[key, steps, replies]], (target) => target.multi(calls).exec());
+/** Each key's steps stand together: the checker lets no eviction come between them. */
+function transaction(keys: string[]): Promise<void> {
+  const calls: unknown[][] = [];
+  const parts = keys.map((key): Part => {
+    const steps = Array.from({ length: 1 + dice.below(4) }, () => workload.step(key));
+    const end = calls.push(...steps.map(([name, ...args]) => ['call', name, key, ...args]));
+    const replies = (results: BatchResults): unknown[] =>
+      results.slice(end - steps.length, end).map(([error, reply]) => (error ? checkedRefusal(error) : reply));
+    return [key, steps, replies];
+  });
+  return record(parts, (target) => target.multi(calls).exec());
 }
 
 function manyKeys(): Promise<void> {
@@ -90,7 +94,7 @@ function makeCall(): Promise<void> {
   if (dice.oneIn(10_000)) return flush();
   if (dice.oneIn(20)) return manyKeys();
   const key = dice.pick(CHECKED_KEYS);
-  if (dice.oneIn(12)) return transaction(key);
+  if (dice.oneIn(12)) return transaction([...new Set([key, dice.oneIn(2) ? key : dice.pick(CHECKED_KEYS)])]);
   const step = workload.step(key);
   return command([[key, [step], (reply) => [reply]]], [step[0], key, ...step.slice(1)]);
 }

@@ -1,21 +1,22 @@
-// `npm run soak`: rounds of four trials, each on a new store, until the time is up or one fails.
+// `npm run soak`: rounds of trials, each on a new store, until the time is up or one fails.
 import { parseArgs } from 'node:util';
 import { borrowers } from './borrowers.js';
 import { histories } from './histories.js';
 import { outcomes } from './outcomes.js';
 import { pressure } from './pressure.js';
+import { spans } from './spans.js';
 import { Bench, type Tally, type Trial, WRITE_MODES, type WriteMode, writeModeFor } from './trial.js';
 
 const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N] [--trial NAME] [--inline MODE]
 
   --seconds N    no round starts after this time, 1 to 86400 (60)
   --seed N       of the first round; each later one adds 1 (1)
-  --trial NAME   only one of histories, pressure, outcomes and borrowers
+  --trial NAME   only one of histories, pressure, outcomes, borrowers and spans
   --inline MODE  inlineWrites on, off or mixed (rounds take turns)
 
 A seed fixes a round's options and each thread's choices. How the threads interleave differs from run to run.`;
 
-const TRIALS = [histories, pressure, outcomes, borrowers];
+const TRIALS = [histories, pressure, outcomes, borrowers, spans];
 /** A trial that takes this long has a call that hangs. */
 const HUNG_MS = 120_000;
 

@@ -105,11 +105,10 @@ export class Workload {
     ])();
   }
 
-  /** A command on two keys of one shard, or on part of a string. These keys are kept small enough to be copied. */
+  /** A command on two keys, or on part of a string. These keys are kept small enough to be copied. */
   private pairNoise(): Words {
     const { dice } = this;
-    const tag = dice.below(8);
-    const [one, other] = [0, 0].map(() => `{${tag}}pair:${dice.below(4)}`);
+    const [one, other] = [0, 0].map(() => `pair:${dice.below(32)}`);
     return dice.pick<Words>([
       [dice.pick(['rename', 'renamenx', 'touch']), one, other],
       ['copy', one, other, 'REPLACE'],
@@ -122,7 +121,7 @@ export class Workload {
       [dice.pick(['getrange', 'substr']), one, 2, -2],
       [dice.pick(['getbit', 'bitpos']), one, 1],
       [dice.pick(['bitcount', 'dump']), one],
-      dice.pick([['ping'], ['time'], ['lcs', `{${tag}}none`, one, 'LEN']]),
+      dice.pick([['ping'], ['time'], ['lcs', 'none', one, 'LEN']]),
     ]);
   }
 

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest';
 import { EXPIRED_FIELDS, EXPIRED_KEYS } from '../../src/keyspace/shard-memory.js';
-import { createGenerator, numberedKey, PROFILES } from '../differential/generator.js';
+import { createGenerator, PROFILES } from '../differential/generator.js';
 import { Pair } from '../differential/harness.js';
 import { readCases, runCase } from '../support/cases.js';
 import { seededRandom } from '../support/random.js';
@@ -24,7 +24,7 @@ async function fillTwins(stale, clean, random) {
   const doom = (expiring, deleting) => Promise.all([stale.ask(expiring), clean.ask(deleting)]);
   await both('FLUSHALL');
   for (let index = 1; index <= 5; index++) {
-    const [text, key] = [numberedKey('s', index), numberedKey('k', index)];
+    const [text, key] = [`s${index}`, `k${index}`];
     await both(`SET ${text} ${index}`);
     if (random.chance(0.6)) await doom(`PEXPIRE ${text} 5`, `DEL ${text}`);
     await both(`HSET ${key} f1 1 f2 2 f3 3 f4 4 f5 5 f6 ${index % 2 ? 6 : LONG}`);

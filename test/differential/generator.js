@@ -10,9 +10,6 @@ export const FAR_FUTURE_MS = 4_102_444_800_000;
 /** Relative deadlines lie at least this far from now and from each other, so that no test outlasts the gap. */
 const SLOT_MS = 1_000_000;
 const TIDE_STEPS = 400;
-const TAG = '{t}';
-/** The first two of each kind share a tag, for the commands that a Cluster runs only within one slot. */
-export const numberedKey = (kind, number) => `${kind}${number}${number <= 2 ? TAG : ''}`;
 /** Strings are lengthened to this at most, so that replies stay short. */
 const FURTHEST_BYTE = 10_000;
 
@@ -94,8 +91,9 @@ function commandMakers(random, profile) {
   const word = (...words) => (chance(0.2) ? pick(words).toLowerCase() : pick(words));
   const shuffled = (parts) => [...parts].map(() => parts.splice(between(0, parts.length - 1), 1));
 
-  const numbered = (kind, number = between(1, profile.keys)) => numberedKey(kind, number);
-  const tagged = (kinds) => numbered(pick(kinds), between(1, 2));
+  const numbered = (kind, number = between(1, profile.keys)) => `${kind}${number}`;
+  // Commands on two keys draw from a few, so that both often exist.
+  const oneOfFew = (kinds) => numbered(pick(kinds), between(1, 3));
   const key = () => (chance(0.07) ? pick(ODD_NAMES) : numbered('k'));
   // Half of the names lean to each type, so that a command mostly meets its own and sometimes the other.
   const stringKey = () => (profile.hashesOnly || chance(0.8) ? numbered('s') : key());
@@ -151,9 +149,9 @@ function commandMakers(random, profile) {
   const position = () => (chance(0.8) ? between(-12, 12) : integer());
   const bitRange = () => [position(), position(), maybe(() => word('BIT', 'BYTE'), 0.6)];
   const bitOffset = () => pick([between(0, 40), between(0, 400), integer()]);
-  const taggedString = () => tagged([...'sssssssk']);
+  const commonString = () => oneOfFew([...'sssssssk']);
   // Where hashes are meant to grow, they are seldom moved or replaced.
-  const movable = () => tagged(profile.hashesOnly && chance(0.95) ? ['s'] : ['s', 'k']);
+  const movable = () => oneOfFew(profile.hashesOnly && chance(0.95) ? ['s'] : ['s', 'k']);
 
   const each = (names, make) => Object.fromEntries(names.split(' ').map((name) => [name, make]));
   const byUnit = (prefix, make) => ({
@@ -203,10 +201,10 @@ function commandMakers(random, profile) {
     ...each('GETRANGE SUBSTR', () => [stringKey(), position(), position()]),
     SETRANGE: () => [stringKey(), pick([between(0, 12), between(0, 70), integer()]), value()],
     INCRBYFLOAT: () => [stringKey(), chance(0.2) ? pick(NEAR_NUMBERS) : pick([...FLOATS, between(-9, 9)])],
-    MSETNX: () => some(() => [chance(0.7) ? `n${between(1, 30)}${TAG}` : taggedString(), value()], 3),
+    MSETNX: () => some(() => [chance(0.7) ? `n${between(1, 30)}` : commonString(), value()], 3),
     LCS: () => [
-      taggedString(),
-      taggedString(),
+      commonString(),
+      commonString(),
       shuffled([
         maybe(() => word('LEN'), 0.2),
         maybe(() => word('IDX')),
@@ -295,8 +293,6 @@ function steadinessCheck() {
     if (name === 'CONFIG') return !words.some((word) => word >= 2 ** 31);
     // Whether Redis takes a byte above 0x7f as the top or the bottom of a range depends on the processor.
     if (/KEYS|SCAN/.test(name) && words.some((word) => /\[.*(-é|é-)/.test(word))) return false;
-    if (/^(RENAME|COPY|LCS)/.test(name) && !words.slice(1, 3).every((word) => word.endsWith(TAG))) return false;
-    if (name === 'MSETNX') return words.every((word, at) => at % 2 === 0 || word.endsWith(TAG));
     if (name === 'COPY') return !words.some((word) => word > 0 && word < 16);
     if (name === 'SETRANGE') return !(third > FURTHEST_BYTE);
     if (name === 'SETBIT') return !(third > FURTHEST_BYTE * 8 && third < 2 ** 32);

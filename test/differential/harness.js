@@ -1,21 +1,27 @@
 // Sends the same seeded commands to a target and to real Redis, and throws at the first difference.
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { ask, bytesOf, pairsOf } from '../support/replies.js';
+import { ask, askAtomically, bytesOf, pairsOf } from '../support/replies.js';
 import { createGenerator, FAR_FUTURE_MS, PROFILES } from './generator.js';
 
 export { PROFILES };
 
 const DEFAULTS = { 'hash-max-listpack-entries': 512, 'hash-max-listpack-value': 64, activerehashing: 'yes' };
 const CONTENTS_EVERY = 500;
+const TRANSACTION_EVERY = 8;
+const MOST_IN_TRANSACTION = 6;
+/** The commands whose replies may rightly differ. Judging that takes more commands, so they join no transaction. */
+const INEXACT = /^(HGETALL|H?KEYS|HVALS|CONFIG|MEMORY|DEBUG|DUMP|OBJECT|LCS)$|SCAN|RAND|FLOAT|TTL|TIME/;
 const TIME_UNIT_MS = { TTL: 1000, PTTL: 1, EXPIRETIME: 1000, PEXPIRETIME: 1 };
 
 /**
  * Empties `target` and `redis` (anything with a `callBuffer`; give ioredis clients EXACT_REPLIES), runs `steps`
  * commands on both, and compares replies, error texts, encodings and, now and then and at the end, all contents.
+ * With `transactions`, some more run between MULTI and EXEC.
  * `afterStep(command)` is awaited after each. Resolves to what the run met: the names of the commands `accepted` and
  * `refused`, and `conversions` such as 'listpack to hashtable'.
  */
-export async function runDifferential({ target, redis, seed, steps, profile = 'a few small keys', afterStep }) {
+export async function runDifferential(run) {
+  const { target, redis, seed, steps, profile = 'a few small keys', afterStep, transactions = false } = run;
   const generator = createGenerator(seed, PROFILES[profile]);
   const pair = new Pair(target, redis);
   const met = { accepted: new Set(), refused: new Set(), conversions: pair.conversions };
@@ -30,6 +36,10 @@ export async function runDifferential({ target, redis, seed, steps, profile = 'a
       met[reply?.error ? 'refused' : 'accepted'].add(command[0]);
       if (command.length > 1) await pair.compareEncoding(command[1]);
       await afterStep?.(command, pair);
+      if (transactions && step % TRANSACTION_EVERY === 0) {
+        const drawn = Array.from({ length: MOST_IN_TRANSACTION }, generator.next);
+        await pair.compareTransaction(drawn.filter(([name]) => !INEXACT.test(name)));
+      }
       if (step % CONTENTS_EVERY === 0 || step === steps) await pair.compareContents();
     }
     await configure(DEFAULTS);
@@ -68,6 +78,14 @@ export class Pair {
     }
     if (command[0] !== 'OBJECT') this.#history = [...this.#history.slice(-400), command];
     return theirs;
+  }
+
+  async compareTransaction(commands) {
+    const startMs = Date.now();
+    const [ours, theirs] = await Promise.all([this.target, this.redis].map((side) => askAtomically(side, commands)));
+    this.#slowestMs = Math.max(this.#slowestMs, Date.now() - startMs);
+    if (!isDeepStrictEqual(ours, theirs)) this.#fail(['MULTI', ...commands.flat()], ours, theirs);
+    this.#history.push(...commands);
   }
 
   async compareEncoding(key) {

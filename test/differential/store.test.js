@@ -45,7 +45,9 @@ describeWithRedis('random commands get the replies that Redis gives', () => {
         if (way === 'mixed' && calls % 2 === 0) void used.dbsize();
         return (++calls % 3 === 0 ? used.sync : used).callBuffer(...words);
       };
-      await runDifferential({ target: { callBuffer }, redis: judge.client, seed, steps: 1000, profile });
+      const transact = (commands) => (++calls % 3 === 0 ? used.sync : used).multi(commands).exec();
+      const target = { callBuffer, transact };
+      await runDifferential({ target, redis: judge.client, seed, steps: 1000, profile, transactions: true });
       expect(await used.call('DEBUG', 'VALIDATE')).toBe('OK');
       expect(used.stats().borrowedWrites > before.borrowedWrites).toBe(way !== 'sent');
       if (way !== 'borrowed') expect(used.stats().sentWrites).toBeGreaterThan(before.sentWrites + 50);

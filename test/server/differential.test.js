@@ -37,7 +37,14 @@ describeWithRedis('through the socket, beside Redis', () => {
   }
 
   test.each(Object.keys(PROFILES))('random commands get the same replies with %s', async (profile) => {
-    await runDifferential({ target: await connectClient(), redis: redis.client, seed: 5, steps: 1200, profile });
+    await runDifferential({
+      target: await connectClient(),
+      redis: redis.client,
+      seed: 5,
+      steps: 1200,
+      profile,
+      transactions: true,
+    });
   });
 
   /** Blanks what is a server's own in a greeting: its patch version, the client's id and its modules. */

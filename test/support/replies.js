@@ -12,7 +12,22 @@ export async function ask(target, command) {
   }
 }
 
+/** Like `ask`, for a transaction. A target with a `transact` is given it whole, and any other MULTI and EXEC. */
+export async function askAtomically(target, commands) {
+  if (!target.transact) {
+    const replies = [['MULTI'], ...commands, ['EXEC']].map((command) => ask(target, command));
+    return (await Promise.all(replies)).at(-1);
+  }
+  try {
+    const results = await target.transact(commands.map((command) => ['callBuffer', ...command]));
+    return results.map(([error, reply]) => plain(error ?? reply));
+  } catch (error) {
+    return plain(error);
+  }
+}
+
 function plain(reply) {
+  if (reply instanceof Error) return { error: reply.message };
   if (reply === null) return null;
   if (Array.isArray(reply)) return reply.map(plain);
   return Buffer.isBuffer(reply) ? reply.toString('latin1') : BigInt(reply);
