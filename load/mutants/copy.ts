@@ -12,8 +12,10 @@ const SOAK_SECONDS = 20;
 const HUNG_MS = 150_000;
 
 function argumentsOf(check: string): string[] {
-  if (check === SOAK) return ['build/load/soak/main.js', '--seconds', String(SOAK_SECONDS)];
   const { file, words } = parseCheck(check);
+  if (file === SOAK) {
+    return ['build/load/soak/main.js', '--seconds', String(SOAK_SECONDS), ...(words ? ['--trial', words] : [])];
+  }
   const pattern = words.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
   return [
     'node_modules/vitest/vitest.mjs',

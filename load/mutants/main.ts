@@ -6,7 +6,7 @@ import { loadMutants, type Mutant, mutatedFiles, SOAK } from './mutant.js';
 const USAGE = `Usage: npm run mutants -- [NAME or TOPIC ...] [--check CHECK] [--list]
 
   NAME, TOPIC     one mutant, or those of one file in load/mutants/faults (all)
-  --check CHECK   try only this: soak, a test file, or "FILE: words of a test's name"
+  --check CHECK   try only this: soak, "soak: TRIAL", a test file, or "FILE: words of a test's name"
   --list          print the topics and names, and run nothing
 
 Each mutant meets the checks that it names, and then the soak, until one fails.`;

@@ -14,7 +14,7 @@ export interface Mutant extends Edit {
   readonly name: string;
   /** For a fault that takes more than one edit. */
   readonly also?: readonly Edit[];
-  /** Tried in order. Each is `soak`, a test file, or a test file, a colon and some words of a test's name. */
+  /** Tried in order. Each is `soak` or a test file. After a colon may come a trial, or some words of a test's name. */
   readonly checks: readonly string[];
 }
 

@@ -42,7 +42,7 @@ export class Transaction {
   /** Adds a filled-in request, and leaves the transaction sealed. Throws a Refusal. */
   add(command: Command, request: Request): void {
     if (!fitsTransaction(command)) throw NOT_IN_TRANSACTION;
-    const shard = this.router.route(command, request);
+    const shard = this.router.routeMember(command, request);
     const isOneShard = command.keys !== 'none' && (this.request.count === 0 || shard === this.shard);
     this.shard = isOneShard ? shard : SEVERAL_SHARDS;
     if (command.keys === 'none') this.request.addFlags(KEYLESS);

@@ -49,6 +49,12 @@ export class Router {
     return this.shardOf(request, 0, hash);
   }
 
+  /** Like `route`, for a command of a transaction. As in Redis, an MSET that lacks a value fails only when it runs. */
+  routeMember(command: Command, request: Request): number {
+    checkRequest(command, request);
+    return this.sealAndPlace(command, request);
+  }
+
   split(command: Command, request: Request): Split {
     const merge = command.merge ?? 'first';
     if (command.keys === 'none') {
@@ -131,6 +137,10 @@ export class Router {
 
   private routeUnusual(command: Command, request: Request): number {
     if (request.count % keyStep(command.keys) !== 0) throw wrongArity(command.name);
+    return this.sealAndPlace(command, request);
+  }
+
+  private sealAndPlace(command: Command, request: Request): number {
     request.seal(command.keys === 'none' ? 0 : this.naming.hash(request, 0));
     return this.place(command, request);
   }

@@ -8,7 +8,7 @@ const mutants = await loadMutants();
 test('every mutant still fits the source, and names checks that exist', () => {
   for (const mutant of mutants) {
     expect.soft(() => mutatedFiles('.', mutant), mutant.name).not.toThrow();
-    for (const { file, words } of mutant.checks.filter((check) => check !== SOAK).map(parseCheck)) {
+    for (const { file, words } of mutant.checks.map(parseCheck).filter((check) => check.file !== SOAK)) {
       expect.soft(readFileSync(file, 'utf8').includes(words), `${mutant.name}: "${words}" in ${file}`).toBe(true);
     }
   }
