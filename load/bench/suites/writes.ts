@@ -12,6 +12,7 @@ const PAUSE_MS = 4;
 const TTL_MS = 600_000;
 const HOT_THREADS = 4;
 const COMPILING_CALLS = 10_000;
+const CALLS_PER_COUNTER = 250;
 /** A worker of each shard compiles the engine for itself, and on one core the compiler takes turns with the work. */
 const WARM_UP_MS = 1000;
 const PADDING = 'v'.repeat(50);
@@ -50,8 +51,11 @@ function rate(operation: Operation, { durationMs }: Context, inFlight?: number):
   return measureRate(operation, { durationMs, inFlight, warmUpMs: WARM_UP_MS });
 }
 
-async function seldom(client: { incr(key: string): Promise<number> }, { durationMs }: Context): Promise<Figures> {
-  await repeat(COMPILING_CALLS, () => client.incr('warm-up'), 1);
+type Counters = { incr(key: string): Promise<number> };
+
+async function seldom(client: Counters, { durationMs }: Context, earlierCalls = COMPILING_CALLS): Promise<Figures> {
+  // New keys come all along: V8 drops code that it compiled without having seen one, and 250 calls do not bring it back.
+  await repeat(earlierCalls, (call) => client.incr(`warm-up:${Math.floor(call / CALLS_PER_COUNTER)}`), 1);
   const waitsMs = new Float64Array(Math.ceil(durationMs / PAUSE_MS));
   for (let call = 0; call < waitsMs.length; call++) {
     await sleep(PAUSE_MS);
@@ -141,9 +145,16 @@ const WORKS: Work[] = [
   {
     id: 'write-seldom',
     title: 'one INCR every 4 ms',
-    onStore: seldom,
+    onStore: (store, context) => seldom(store, context),
     peer: ['ioredis', async (context) => seldom(await openRedis(context), context)],
     bound: { figure: '1 s / median wait', atLeast: 8 },
+  },
+  {
+    id: 'write-first',
+    title: 'one INCR every 4 ms, in a new process',
+    onStore: (store, context) => seldom(store, context, 0),
+    peer: ['ioredis', async (context) => seldom(await openRedis(context), context, 0)],
+    bound: { figure: '1 s / median wait' },
   },
   {
     id: 'write-sync-set',
