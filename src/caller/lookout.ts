@@ -12,12 +12,14 @@ const [after, cancel] = [setTimeout, clearTimeout];
  */
 export class Lookout {
   private isDue = false;
+  private hasBorrowed = false;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private look: (() => void) | undefined) {}
 
   /** Call before taking the lock. */
   post(): void {
+    this.hasBorrowed = true;
     if (this.isDue) return;
     // From a microtask, where the stack has room: Node's list of timers does not survive an overflow.
     resolved.then(this.start);
@@ -35,7 +37,10 @@ export class Lookout {
   };
 
   private readonly onTime = (): void => {
-    this.isDue = false;
+    // It goes on while writes do: a rare branch in `post` would cost them their compiled code.
+    this.isDue = this.hasBorrowed;
+    this.hasBorrowed = false;
+    if (this.isDue) this.start();
     this.look?.();
   };
 }
