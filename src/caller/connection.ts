@@ -130,6 +130,16 @@ export class Connection {
     return this.disposed || !this.control.isOpen ? undefined : this.quick.read(key);
   }
 
+  /** Loads the memory that a group of routed requests, each with one key, is about to need. */
+  prefetch(requests: readonly Request[], shards: Int32Array, count: number): void {
+    for (let i = 0; i < count; i++) {
+      const shard = shards[i];
+      let first = 0;
+      while (shards[first] !== shard) first++;
+      if (first === i) this.links[shard].direct.prefetcher.prefetchRequests(requests, shards, shard, count);
+    }
+  }
+
   /** Runs a routed request, or a transaction, on this thread if it can, and gives its reply. */
   runHere(command: Command | undefined, request: Request, shard: number): ReplyReader | undefined {
     if (shard === SEVERAL_SHARDS) return this.runSpanHere(command, request);

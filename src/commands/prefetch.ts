@@ -7,7 +7,7 @@ import { KEYS } from '../keyspace/root.js';
 import type { Region } from '../memory/bytes.js';
 import { frameBytesAt, keyHashAt, Request } from './request.js';
 
-const GROUP = 16;
+export const GROUP = 16;
 const LINE_BYTES = 64;
 /** A key with a small record. It starts anywhere in a line, so it often reaches a third. */
 const USUAL_ENTRY_BYTES = 104;
@@ -54,6 +54,30 @@ export class Prefetcher {
       if (this.request.count < 2) continue;
       dicts[fields] = dictOf(view, key);
       hashes[fields++] = fieldHash(keyspace.keys, key, this.request, 1);
+    }
+    if (fields > 1) this.search(fields);
+  }
+
+  /** The same for a caller, on those of its first `count` requests that are for `shard`. */
+  prefetchRequests(requests: readonly Request[], shards: Int32Array, shard: number, count: number): void {
+    const { keyspace, starts, dicts, hashes, matches } = this;
+    const view = keyspace.view;
+    let keys = 0;
+    for (let i = 0; i < count; i++) {
+      if (shards[i] !== shard) continue;
+      starts[keys] = i;
+      dicts[keys] = KEYS;
+      hashes[keys++] = requests[i].keyHash;
+    }
+    this.search(keys);
+    let fields = 0;
+    for (let i = 0; i < keys; i++) {
+      const key = matches[i] as Entry;
+      const request = requests[starts[i]];
+      this.sink[0] = keyspace.memory.uses.get(key);
+      if (key === NO_ENTRY || kindOf(view, key) !== HASHTABLE || request.count < 2) continue;
+      dicts[fields] = dictOf(view, key);
+      hashes[fields++] = fieldHash(keyspace.keys, key, request, 1);
     }
     if (fields > 1) this.search(fields);
   }

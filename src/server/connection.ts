@@ -125,6 +125,7 @@ export class Connection implements OpenConnection {
     try {
       let more = session.resume();
       while (more && replies.issued < MAX_BATCH_COMMANDS && replies.writer.length < fullAt) {
+        if (session.runGroup(parser, MAX_BATCH_COMMANDS - replies.issued, fullAt)) continue;
         parser.limits = session.authenticated ? this.instance.settings : UNAUTHENTICATED;
         if (!parser.next()) return true;
         more = session.run(parser.words);

@@ -1,5 +1,6 @@
 // The server's side of the store: words go into a request as bytes, and reply tokens come out as RESP.
 
+import type { Connection } from '../caller/connection.js';
 import { Transaction, type WatchedKey } from '../caller/transaction.js';
 import { prepareWatch, WATCH_BEGIN } from '../caller/watch.js';
 import type { Command } from '../commands/command.js';
@@ -52,11 +53,29 @@ function fill(request: Request, command: Command, words: Words): Request {
 
 /** Runs a command and answers `ticket`: at once if it ran on this thread or was refused, otherwise when its shard has. */
 export function runStored(session: Caller, command: Command, words: Words, ticket: number): void {
+  let connection: Connection;
+  let shard: number;
+  try {
+    connection = connectionOf(session.instance.store);
+    shard = connection.route(command, fill(connection.request, command, words));
+  } catch (error) {
+    session.fail(ticket, error as Error);
+    return;
+  }
+  runRouted(session, connection, command, connection.request, shard, ticket);
+}
+
+/** The same for a request that has been routed. */
+export function runRouted(
+  session: Caller,
+  connection: Connection,
+  command: Command,
+  request: Request,
+  shard: number,
+  ticket: number,
+): void {
   let reader: ReplyReader | undefined;
   try {
-    const connection = connectionOf(session.instance.store);
-    const request = fill(connection.request, command, words);
-    const shard = connection.route(command, request);
     reader = connection.runHere(command, request, shard);
     if (reader === undefined) {
       const { succeed, fail } = session.callbacksFor(ticket);

@@ -10,6 +10,7 @@ import { pubsubCommands } from './commands/pubsub.js';
 import { transactionCommands } from './commands/transaction.js';
 import type { Entry, ServerState } from './entry.js';
 import { storeEntries } from './gateway.js';
+import { Lookahead } from './lookahead.js';
 import type { Settings } from './options.js';
 import { Channels } from './push/channels.js';
 import type { Recipient } from './push/client.js';
@@ -31,6 +32,7 @@ export interface OpenConnection {
 /** What the connections of one server share. */
 export class Instance implements ServerState {
   readonly table: Table;
+  readonly lookahead = new Lookahead(this);
   readonly password: Password | undefined;
   readonly connections = new Set<OpenConnection>();
   readonly sessions = new Map<number, Recipient>();

@@ -40,7 +40,8 @@ export class Parser {
   private bytes = NO_BYTES;
   private commandStart = 0;
   private position = 0;
-  private end = 0;
+  /** Where the input ends in `words.bytes`. Not for others to change. */
+  end = 0;
   /** Bulk strings that the current command still lacks; 0 between commands. */
   private missing = 0;
   /** Where the header that `readLength` last read ends. */
@@ -51,6 +52,15 @@ export class Parser {
   /** Bytes received that no whole command has used yet. */
   get bufferedBytes(): number {
     return this.end - this.commandStart;
+  }
+
+  get isBetweenCommands(): boolean {
+    return this.position === this.commandStart;
+  }
+
+  /** Passes over whole commands that were read from `words.bytes` by other means. Only between commands. */
+  skipTo(position: number): void {
+    this.commandStart = this.position = position;
   }
 
   /** Takes over `chunk`, and may change it. */

@@ -2,10 +2,12 @@
 
 import type { Command } from '../commands/command.js';
 import type { ReplyReader } from '../commands/reply.js';
+import { connectionOf } from '../store/client.js';
 import type { Callbacks, Caller, Entry } from './entry.js';
-import { runStored } from './gateway.js';
+import { runRouted, runStored } from './gateway.js';
 import { HeldLeases } from './held-leases.js';
 import type { Instance } from './instance.js';
+import type { Parser } from './parser.js';
 import { Subscriptions, type TrackingMode } from './push/client.js';
 import type { Mailbox } from './push/mailbox.js';
 import type { Queue } from './queue.js';
@@ -100,6 +102,31 @@ export class Session implements Caller {
       return true;
     }
     return this.execute(entry, words);
+  }
+
+  /**
+   * Starts as many of the next commands as go in one group: `most` at the most, and none once the replies reach
+   * `fullAt` bytes. False if the next is for `run`.
+   */
+  runGroup(parser: Parser, most: number, fullAt: number): boolean {
+    if (!this.authenticated || this.transaction || this.tracking || this.subscriptions.count > 0) return false;
+    const { lookahead, counters, store } = this.instance;
+    const count = this.mailbox.writer.length > 0 ? 0 : lookahead.gather(parser, most);
+    if (count === 0) return false;
+    const connection = connectionOf(store);
+    for (let i = 0; i < count && this.writer.length < fullAt; i++) {
+      counters.commands++;
+      parser.skipTo(lookahead.ends[i]);
+      runRouted(
+        this,
+        connection,
+        lookahead.commands[i],
+        lookahead.requests[i],
+        lookahead.shards[i],
+        this.replies.ticket(),
+      );
+    }
+    return true;
   }
 
   /** Starts the command that had to wait, if there is one. The result is as for `run`. */
