@@ -14,10 +14,9 @@ const { buffers, shardCode, settings } = workerData as {
 const port = parentPort as MessagePort;
 const supervisor = new Supervisor(buffers, shardCode, (news) => port.postMessage(news));
 const snapshots = new SnapshotService(buffers, settings, (failure) => port.postMessage({ failure }));
-const started = Promise.all([snapshots.start(), supervisor.start()]);
 
 const api: SupervisorApi & SnapshotApi = {
-  start: async () => (await started)[0],
+  start: async (waits) => (await Promise.all([supervisor.start(waits), snapshots.start()]))[1],
   stopSnapshots: () => snapshots.stop(),
   terminateSnapshotWorker: () => snapshots.pool.close(),
   stop: () => supervisor.stop(),

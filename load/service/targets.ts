@@ -49,6 +49,11 @@ export function judge(results: Result[]): Target[] {
       saving.flatMap(({ p99Ms, snapshots }) => (snapshots ? p99Ms / snapshots.without.p99Ms : [])),
       saving,
     ),
+    settle(
+      { work: 'requests a second during snapshots', against: 'without them', bound: 'at least', limit: 0.8 },
+      saving.flatMap((run) => (run.snapshots ? run.requestsPerSecond / run.snapshots.without.requestsPerSecond : [])),
+      saving,
+    ),
     rate('read-heavy-cluster', 'ioredis', 1.3),
   ];
 }

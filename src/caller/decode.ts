@@ -1,6 +1,6 @@
 import { narrow } from '../commands/integers.js';
 import { BULK, ERROR, INTEGER, NULL, OK_WORD, type ReplyReader, SIMPLE, WIDE_INTEGER } from '../commands/reply.js';
-import type { Region } from '../memory/bytes.js';
+import type { Region, TextBuffer } from '../memory/bytes.js';
 import { ReplyError } from './errors.js';
 
 /** Turns the next reply into a value, or throws a ReplyError. It must keep no reference to the reader's bytes. */
@@ -27,7 +27,7 @@ export function textAt(source: Region, start: number, size: number): string {
     // The padding is looked at too. If it happens not to be ASCII, the general path is right anyway.
     if (((a | b | c) & 0x80808080) === 0) return ascii(source.bytes, start, size);
   }
-  return source.bytes.toString(undefined, start, start + size);
+  return (source.bytes as TextBuffer).utf8Slice(start, start + size);
 }
 
 // biome-ignore format: one length to a line

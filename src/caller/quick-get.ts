@@ -8,7 +8,7 @@ import { type Seed, siphash } from '../dict/siphash.js';
 import { kindOf, STRING } from '../hash/encoding.js';
 import type { Clock } from '../keyspace/reader.js';
 import { KEYS } from '../keyspace/root.js';
-import { copyWords, padded, type Region } from '../memory/bytes.js';
+import { copyWords, padded, type Region, type TextBuffer } from '../memory/bytes.js';
 import { isDue } from '../memory/timers.js';
 import type { LiveView } from '../memory/versions.js';
 import { SHORT_TEXT, textAt } from './decode.js';
@@ -24,11 +24,8 @@ const MAX_STEPS = 16;
 const OPEN_BRACE = 0x7b;
 const UNSURE = -1 as Entry;
 
-/** What `toString('latin1')` calls, after checks that cost as much again. */
-type Latin1Buffer = Buffer & { latin1Slice(start: number, end: number): string };
-
 const name = new Int32Array(MAX_KEY_LENGTH / 4);
-const nameBytes = Buffer.from(name.buffer) as Latin1Buffer;
+const nameBytes = Buffer.from(name.buffer) as TextBuffer;
 const valueWords = new Int32Array(MAX_VALUE_BYTES / 4);
 const value: Region = { words: valueWords, bytes: Buffer.from(valueWords.buffer) };
 
@@ -68,7 +65,7 @@ function isAscii({ words }: LiveView, start: number, length: number): boolean {
 function textIn(view: LiveView, start: number, length: number): string | undefined {
   if (length > SHORT_TEXT && isAscii(view, start, length)) {
     // Unlike UTF-8, Latin-1 is only copied, so bytes that change meanwhile do no harm.
-    const text = (view.bytes as Latin1Buffer).latin1Slice(start, start + length);
+    const text = (view.bytes as TextBuffer).latin1Slice(start, start + length);
     return view.unchanged() ? text : undefined;
   }
   copyWords(view, start, value, 0, padded(length));

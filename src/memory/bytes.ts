@@ -8,6 +8,9 @@ export interface Region {
   readonly words: Int32Array;
 }
 
+/** A Buffer with the methods that its `toString` calls, after checks that cost as much again on short text. */
+export type TextBuffer = Buffer & Record<'latin1Slice' | 'utf8Slice', (start: number, end: number) => string>;
+
 /** Rounds a byte count up to whole words. */
 export function padded(length: number): number {
   return (length + 3) & ~3;

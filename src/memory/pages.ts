@@ -61,6 +61,10 @@ export class Pages {
     return this.state[COPIED];
   }
 
+  get budget(): number {
+    return this.state[BUDGET];
+  }
+
   get rehashCopied(): number {
     return this.state[REHASH_COPIED];
   }

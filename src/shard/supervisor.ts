@@ -57,6 +57,7 @@ export class Supervisor {
   private readonly byShard: Worker[] = [];
   private readonly watched = new Set<number>();
   private readonly heartbeat: NodeJS.Timeout;
+  private started: Promise<unknown> | undefined;
 
   constructor(
     private readonly buffers: StoreBuffers,
@@ -69,9 +70,15 @@ export class Supervisor {
     this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS);
   }
 
-  /** Resolves when every shard is serving. */
-  async start(): Promise<void> {
-    await Promise.all(this.buffers.shards.map((_, shard) => this.startShard(shard)));
+  /**
+   * Starts a worker for every shard, and throws if the system refuses one its thread. Unless it `waits` for them to
+   * serve, a worker that then fails to start closes the store.
+   */
+  async start(waits: boolean): Promise<void> {
+    const serving = Promise.all(this.buffers.shards.map((_, shard) => this.startShard(shard)));
+    if (waits) await serving;
+    else
+      this.started = serving.catch((error: Error) => this.giveUp(`a shard's worker could not start: ${error.message}`));
   }
 
   /** Lets the shards finish what they were sent, and waits for them to exit. */
@@ -96,14 +103,15 @@ export class Supervisor {
 
   /** Ends a shard's worker wherever it is, as a crash would. */
   async terminateShard(shard: number): Promise<void> {
+    await this.started;
     await this.byShard[shard]?.terminate();
   }
 
   /** Resolves once the worker is serving. */
   private startShard(shard: number): Promise<void> {
+    const start: ShardStart = { buffers: this.buffers, shard };
+    const worker = startWorker(this.shardCode, `shardict shard ${shard}`, start);
     return new Promise((resolve, reject) => {
-      const start: ShardStart = { buffers: this.buffers, shard };
-      const worker = startWorker(this.shardCode, `shardict shard ${shard}`, start);
       let serving = false;
       let failure: Error | undefined;
       worker.once('message', () => {
@@ -138,10 +146,14 @@ export class Supervisor {
         return;
       } catch (error) {
         if (tries < MAX_FAILED_STARTS) continue;
-        this.tell({ fatal: `no worker for shard ${shard} could start: ${(error as Error).message}` });
-        await this.stop();
+        await this.giveUp(`no worker for shard ${shard} could start: ${(error as Error).message}`);
       }
     }
+  }
+
+  private async giveUp(fatal: string): Promise<void> {
+    this.tell({ fatal });
+    await this.stop();
   }
 
   /** Lifelines travel through the main thread, so one can be late or lost. This makes up for that. */

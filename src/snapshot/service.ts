@@ -30,8 +30,8 @@ export interface SaveResult extends DumpResult {
 
 /** What the creating thread can ask of the service. comlink drops an error's code, so failures travel as data. */
 export interface SnapshotApi {
-  /** Resolves when the shards are serving and `snapshotFile` has loaded, or failed to. */
-  start(): Promise<Failure | undefined>;
+  /** Resolves when `snapshotFile` has loaded, or failed to; if it `waits`, also not before the workers are serving. */
+  start(waits: boolean): Promise<Failure | undefined>;
   stopSnapshots(): Promise<Failure | undefined>;
   /** Ends the snapshot worker wherever it is, as a crash would. */
   terminateSnapshotWorker(): Promise<void>;

@@ -2,7 +2,8 @@
 import { ShardMemory } from '../keyspace/shard-memory.js';
 import { withFile } from '../rdb/file.js';
 import type { Cut } from '../shard/fork-flag.js';
-import type { StoreBuffers } from '../transport/control.js';
+import { Control, type StoreBuffers } from '../transport/control.js';
+import { Courtesy } from './courtesy.js';
 import { type DumpResult, dump, storedKeys } from './dump.js';
 import { Feed } from './feed.js';
 import { frozenKeyspace } from './frozen.js';
@@ -21,11 +22,15 @@ export interface TaskContext {
 /** Writes the store as of `cut`, which the caller holds, in place of a file. */
 export function save(task: TaskContext & { cut: Cut; plan: Replacement }): Outcome<DumpResult> {
   const job = new Job(task.job);
-  const shards = task.buffers.shards.map((shard) => frozenKeyspace(new ShardMemory(shard), task.cut));
+  const memories = task.buffers.shards.map((shard) => new ShardMemory(shard));
+  const shards = memories.map((memory) => frozenKeyspace(memory, task.cut));
+  const courtesy = new Courtesy(new Control(task.buffers), memories);
   const total = storedKeys(shards);
   const step = (keys: number, bytes: number): void => {
     job.throwIfAborted();
-    job.report({ phase: 'saving', keys, bytes, fraction: keys / (total + 1) });
+    const fraction = keys / (total + 1);
+    job.report({ phase: 'saving', keys, bytes, fraction });
+    if (keys < total) courtesy.giveWay(fraction);
   };
   const write = (descriptor: number): DumpResult => {
     try {

@@ -5,6 +5,8 @@ import type { HandleContents } from '../caller/slot.js';
 import { errorOf } from '../caller/snapshots.js';
 import { Supervision } from '../caller/supervision.js';
 import type { OrText } from '../input/checks.js';
+import { Keyspace } from '../keyspace/keyspace.js';
+import { ShardMemory } from '../keyspace/shard-memory.js';
 import type { Restart } from '../shard/supervisor.js';
 import { checkSnapshotFile } from '../snapshot/access.js';
 import { type Failure, failureOf } from '../snapshot/job.js';
@@ -91,8 +93,12 @@ async function startStore(options: StoreOptions): Promise<Store> {
   const events = new EventEmitter();
   const supervision = new Supervision(buffers, snapshots, events);
   try {
+    // Opening a new shard formats it. That is done before anyone else can, and while the supervisor's thread starts.
+    for (const shard of buffers.shards) new Keyspace(new ShardMemory(shard), Date.now);
+    const inlineWrites = options.inlineWrites ?? true;
     const started = supervision.call(async (api) => {
-      const failure = await api.start();
+      // A thread that borrows shards has no need of their workers yet. What it does send waits in the rings.
+      const failure = await api.start(!inlineWrites || options.snapshotFile !== undefined);
       if (failure) throw errorOf(failure);
     });
     const handle = {
@@ -101,7 +107,7 @@ async function startStore(options: StoreOptions): Promise<Store> {
       snapshots,
       supervisorThread: supervision.threadId,
       creatorThread: threadId,
-      inlineWrites: options.inlineWrites ?? true,
+      inlineWrites,
       hasSpareCore: Math.min(machine.cores, machine.quotaCores) >= 2,
     };
     const store = new OwningClient(handle, supervision, events, options);

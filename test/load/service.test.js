@@ -75,6 +75,7 @@ describeWithRedis('with Redis', () => {
       null,
       results[0].requestsPerSecond / results[1].requestsPerSecond,
       results[2].p99Ms / results[2].snapshots.without.p99Ms,
+      results[2].requestsPerSecond / results[2].snapshots.without.requestsPerSecond,
       null,
     ]);
     expect(code).toBe(0);

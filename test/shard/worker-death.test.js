@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 import {
+  createGate,
   LARGE,
   nextRestart,
   openStoreWith,
@@ -160,6 +161,25 @@ describe('by an error', () => {
     const { emptied, cause } = await restarted;
     expect([emptied, cause]).toEqual([false, expect.stringContaining('no clock')]);
     expect(store.stats().shards.map(({ keys }) => keys)).toEqual(before);
+  });
+
+  test('if the first worker cannot start, createStore rejects, or else the store closes with a warning', async () => {
+    const word = new Int32Array(new SharedArrayBuffer(4)).fill(2);
+    await expect(openStoreWith(breakClock, word)).rejects.toThrow('no start');
+    const warned = once(process, 'warning');
+    const store = await openStoreWith(breakClock, word, { inlineWrites: true });
+    await expect(store.dbsize()).rejects.toMatchObject({ code: 'CLOSED' });
+    expect((await warned)[0].message).toMatch(/store has closed.*no start/);
+  });
+
+  test('a store serves borrowed writes before its workers have started, and they keep them', async () => {
+    const { gate, open } = createGate();
+    const store = await openStoreWith((word) => Atomics.wait(word, 0, 0), gate, { shards: 2, inlineWrites: true });
+    for (let i = 0; i < 100; i++) store.sync.set(`key:${i}`, i);
+    expect(store.sync.get('key:7')).toBe('7');
+    const counted = store.dbsize();
+    open();
+    expect(await counted).toBe(100);
   });
 
   test('if no new worker can start, the store closes and a warning says why', async () => {

@@ -5,6 +5,7 @@ import type { Contender, Context, Figures, Row } from '../harness/row.js';
 import { openStore, type Store } from '../support/contenders.js';
 import { pinThreads, processCpuUs, threadCpuUs } from '../support/cpu.js';
 import { consume, repeat } from '../support/measure.js';
+import { buildRelease, RELEASE, RELEASE_URL } from '../support/release.js';
 import { startThread } from '../support/threads.js';
 import { loadStore, someUser, USERS } from '../support/users.js';
 
@@ -15,6 +16,24 @@ async function elapsed(work: () => Promise<unknown>): Promise<Figures> {
   const startMs = performance.now();
   await work();
   return { ms: performance.now() - startMs, 'CPU ms': (processCpuUs() - startUs) / 1000 };
+}
+
+async function start(context: Context, library: string): Promise<Figures> {
+  const importing = await elapsed(() => import(library));
+  const { createStore }: typeof import('shardict') = await import(library);
+  const startMs = performance.now();
+  const store = await createStore({ shards: 2 });
+  context.defer(() => store.close());
+  consume(await store.set('first', 'reply'));
+  const ms = performance.now() - startMs;
+  consume(await store.dbsize());
+  const workersMs = performance.now() - startMs;
+  return {
+    ms,
+    'starts/s': 1000 / ms,
+    'ms until the workers answer': workersMs,
+    'import ms, before that': importing.ms,
+  };
 }
 
 async function idle(context: Context): Promise<Figures> {
@@ -57,20 +76,17 @@ export const rows: Row[] = [
     id: 'start',
     title: '`createStore` to first reply, two shards',
     shards: 'fixed',
+    runs: 9,
+    prepare: buildRelease,
     contenders: {
-      async shardict(context) {
-        const importing = await elapsed(() => import('shardict'));
-        const starting = await elapsed(async () => {
-          const store = await openStore(context, { shards: 2 });
-          consume(await store.set('first', 'reply'));
-        });
-        return { ...starting, 'import ms, before that': importing.ms };
-      },
+      shardict: (context) => start(context, 'shardict'),
+      [RELEASE]: (context) => start(context, RELEASE_URL),
       'empty-workers': (context) =>
         elapsed(() => Promise.all([startThread(context, 'empty'), startThread(context, 'empty')])),
     },
     targets: [
       { work: '`createStore` to first reply, two shards', figure: 'ms', against: ['empty-workers'], atMost: 3 },
+      { work: '`createStore` to first reply, two shards', figure: 'starts/s', against: [RELEASE], atLeast: 1.5 },
     ],
   },
   {

@@ -12,6 +12,8 @@ export async function openStore(context: Context, options: StoreOptions = {}, li
   const { createStore }: typeof import('shardict') = await import(library);
   const store = await createStore({ ...(context.shards && { shards: context.shards }), ...options });
   context.defer(() => store.close());
+  // Every worker answers this, so their start is no part of what follows.
+  await store.dbsize();
   return store;
 }
 
