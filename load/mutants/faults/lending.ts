@@ -109,8 +109,8 @@ export default [
   },
   {
     name: 'worker-misses-a-fork',
-    file: OWNER,
-    find: 'else this.engine.keyspace.arena.reload();',
+    file: 'src/shard/writer.ts',
+    find: 'keyspace.arena.reload();',
     replace: '',
     checks: borrowing('a borrower entered'),
   },

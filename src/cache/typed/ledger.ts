@@ -6,6 +6,9 @@
  *   all      the mark of `clear`
  *   0…16383  the mark of the tags that hash to this number
  *
+ * The count also keeps up with the clock. An older ledger may come back from a snapshot or a replica, beside newer
+ * entries, and its next invalidation must still be later than those.
+ *
  * A mark is `print count floor`: the fingerprint of the field's latest tag and the count that invalidated it, then the
  * count at which any other tag of the field last was. So the hash is bounded, and a tag suffers for others only once
  * two of its field have been invalidated.

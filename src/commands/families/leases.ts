@@ -13,6 +13,8 @@ import { ARRAY } from '../reply.js';
 import { Request } from '../request.js';
 
 const MAX_MARK_BYTES = 64;
+/** A ledger's count keeps up with the clock. It stays a safe integer however far that is advanced. */
+const COUNTS_PER_MS = 128;
 
 const numberAt = (args: Request, index: number): number => Number(integerAt(args, index));
 
@@ -141,7 +143,8 @@ export const ledgermark = command({
     if (args.count % 2 !== 0 || args.end - args.length(0) > args.count * MAX_MARK_BYTES) throw wrongArity('ledgermark');
     const key = asHash(keyspace, keyspace.open(args, 0));
     const id = fieldText(keyspace, key, 'id') ?? args.text(1);
-    const count = Number(fieldText(keyspace, key, 'count') ?? 0) + Number(args.count > 2);
+    const last = Number(fieldText(keyspace, key, 'count') ?? 0);
+    const count = args.count > 2 ? Math.max(last + 1, keyspace.now() * COUNTS_PER_MS) : last;
     const fields = new Map(Object.entries({ id, count: String(count) }));
     for (let i = 2; i < args.count; i += 2) {
       const [field, print] = [args.text(i), args.text(i + 1)];

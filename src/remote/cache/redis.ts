@@ -37,7 +37,10 @@ return redis.call('DEL', KEYS[2])`;
 /** As the command `ledgermark`. */
 const MARK = `
 redis.call('HSETNX', KEYS[1], 'id', ARGV[1])
-local count = string.format('%d', redis.call('HINCRBY', KEYS[1], 'count', 1))
+local time = redis.pcall('TIME')
+local least = math.floor((time[1] or 0) * 1000 + (time[2] or 0) / 1000) * 128
+local count = string.format('%d', math.max((redis.call('HGET', KEYS[1], 'count') or 0) + 1, least))
+redis.call('HSET', KEYS[1], 'count', count)
 for i = 2, #ARGV, 2 do
   local latest, at, floor = string.match(redis.call('HGET', KEYS[1], ARGV[i]) or '0 0 0', '(%d+) (%d+) (%d+)')
   redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1] .. ' ' .. count .. ' ' .. (latest == ARGV[i + 1] and floor or at))
