@@ -3,6 +3,7 @@ import type { CacheOptions } from '../cache/typed/api.js';
 import { Caches } from '../cache/typed/caches.js';
 import { closedError, userError } from '../caller/errors.js';
 import { NOT_IN_TRANSACTION } from '../caller/transaction.js';
+import { turns } from '../caller/turns.js';
 import type { Command } from '../commands/command.js';
 import { CROSS_SLOT } from '../commands/errors.js';
 import { Request } from '../commands/request.js';
@@ -73,7 +74,7 @@ export class RemoteStore implements Dispatcher {
       const sent = near ? near.run(call) : this.#backend.send(call);
       return this.#count(sent.then((wire) => decodeWire(method, command, wire)));
     } catch (thrown) {
-      return Promise.reject(userError(thrown));
+      return turns.pace(Promise.reject(userError(thrown)));
     }
   }
 
@@ -82,7 +83,7 @@ export class RemoteStore implements Dispatcher {
   }
 
   multi(commands?: CommandList): CommandBatch<Promise<BatchResults>> {
-    return new CommandBatch((queued) => this.#count(this.#transact(queued)), commands);
+    return new CommandBatch((queued) => turns.pace(this.#count(this.#transact(queued))), commands);
   }
 
   async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {

@@ -2,6 +2,7 @@ import type { Connection } from '../caller/connection.js';
 import { textOf } from '../caller/decode.js';
 import { closedError, ReplyError, userError } from '../caller/errors.js';
 import { Transaction, type WatchedKey } from '../caller/transaction.js';
+import { turns } from '../caller/turns.js';
 import { CROSS_SLOT } from '../commands/errors.js';
 import { ERROR, type ReplyReader } from '../commands/reply.js';
 import { shown } from '../input/checks.js';
@@ -61,6 +62,7 @@ installMethods(CommandBatch.prototype);
 
 /** Runs calls one after another with no wait in between, on anything whose `dispatch` gives a promise. */
 export function runPipeline(target: Dispatcher, calls: readonly QueuedCall[]): Promise<BatchResults> {
+  if (calls.length === 0) return turns.resolve([], 0);
   return Promise.all(
     calls.map(({ method, args }) =>
       (target.dispatch(method, args) as Promise<unknown>).then(
