@@ -44,13 +44,12 @@ const WITHOUT_KEY = {
 };
 
 /** PING and TIME read nothing of the arena. */
-const READS = COMMANDS.filter(({ access, family }) => access === 'read' && family !== 'server').flatMap(
-  ({ name, keys }) => {
-    const words = name.split('|');
-    if (keys === 'none') return (WITHOUT_KEY[name] ?? [[]]).map((rest) => [...words, ...rest]);
-    return KEYS.flatMap((key) => (AFTER_KEY[name] ?? [[]]).map((rest) => [...words, key, ...rest]));
-  },
-);
+const READS = COMMANDS.filter(({ access, family }) => access === 'read' && family !== 'server').flatMap((command) => {
+  const { name, keys } = command;
+  const words = command.internal ? [{ ...command, toString: () => name }] : name.split('|');
+  if (keys === 'none') return (WITHOUT_KEY[name] ?? [[]]).map((rest) => [...words, ...rest]);
+  return KEYS.flatMap((key) => (AFTER_KEY[name] ?? [[]]).map((rest) => [...words, key, ...rest]));
+});
 
 /** A new read command fails this until it is given its arguments above. */
 const ABOUT_THE_KEY = /^answered|^WRONGTYPE|no such key|not represented|must contain string/;

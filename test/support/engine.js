@@ -30,9 +30,15 @@ export function openEngine({
   const request = new Request();
   const reply = new Reply();
 
+  /** An internal command, which `call` does not know, is given as its record. */
+  const encodeCall = ([command, ...rest]) =>
+    command.internal
+      ? encode({ ...METHODS.get('call'), word: command.name, command }, rest, request)
+      : encode(METHODS.get('call'), [command, ...rest], request);
+
   const run = (args, execute) => {
     try {
-      router.route(encode(METHODS.get('call'), args, request), request);
+      router.route(encodeCall(args), request);
     } catch (thrown) {
       throw userError(thrown);
     }
