@@ -1,14 +1,14 @@
 import { closedError } from '../../caller/errors.js';
 import { ignore } from '../backend.js';
 import type { Codec } from '../options.js';
-import type { CacheOptions, CacheSetOptions } from './api.js';
+import type { CacheSetOptions } from './api.js';
 import type { BlockingBackend } from './backend.js';
 import { encodeEntry, setOrigin } from './entry.js';
 import type { Owner } from './job.js';
 import { newLedgerId } from './ledger.js';
 import type { CacheKey, Held } from './local.js';
 import { checkKey, entryKeyOf } from './names.js';
-import { checkCallOptions, SET_CHECKS, Terms } from './settings.js';
+import { type CacheSettings, checkCallOptions, SET_CHECKS, Terms } from './settings.js';
 import type { Shelf } from './shelf.js';
 
 /** Says whether the client that a cache came from has been closed. */
@@ -31,7 +31,7 @@ export class Access implements Owner {
   constructor(
     readonly shelf: Shelf,
     private readonly gate: Gate,
-    readonly options: CacheOptions<unknown>,
+    readonly options: CacheSettings,
   ) {
     this.codec = options.codec;
   }

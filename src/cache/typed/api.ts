@@ -2,13 +2,14 @@
 import type { LoadContext } from '../flight.js';
 import type { Codec } from '../options.js';
 
+/** The times may be text, as environment variables are. */
 export interface CacheOptions<T> {
   /** How long a value is fresh. Without it, values do not expire. A fraction is rounded up. */
-  ttlMs?: number;
+  ttlMs?: number | string;
   /** For how long after that `fetch` still serves it, while one caller loads a new one. */
-  staleMs?: number;
+  staleMs?: number | string;
   /** How long a caller waits for a load. */
-  timeoutMs?: number;
+  timeoutMs?: number | string;
   /** For values that the built-in format refuses. */
   codec?: Codec<T>;
   /** The encoded size of the values that this thread keeps decoded: bytes, or text like '64mb'. 16 MiB unless given. */

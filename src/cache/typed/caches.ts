@@ -4,7 +4,7 @@ import type { CacheOptions } from './api.js';
 import type { Backend } from './backend.js';
 import { TypedCache } from './cache.js';
 import { ledgerKeyOf } from './names.js';
-import { checkCacheOptions } from './settings.js';
+import { readCacheOptions } from './settings.js';
 import { Shelf } from './shelf.js';
 import { Sweeper } from './sweeper.js';
 
@@ -16,7 +16,7 @@ export class Caches {
 
   open(name: string, gate: Gate, options: CacheOptions<unknown> = {}): TypedCache {
     const ledgerKey = ledgerKeyOf(name);
-    checkCacheOptions(options);
+    const settings = readCacheOptions(options);
     let parts = this.named.get(ledgerKey);
     if (parts === undefined) {
       const shelf = new Shelf(this.backend, ledgerKey);
@@ -24,7 +24,7 @@ export class Caches {
       this.named.set(ledgerKey, parts);
     }
     if (options.localBytes !== undefined) parts.shelf.local.resize(parseBytes(options.localBytes) ?? 0);
-    return new TypedCache(new Access(parts.shelf, gate, { ...options }), parts.sweeper);
+    return new TypedCache(new Access(parts.shelf, gate, settings), parts.sweeper);
   }
 
   close(): void {

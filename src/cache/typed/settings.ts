@@ -1,5 +1,5 @@
 // The options of a typed cache and of its calls, checked and merged.
-import { type Check, checkAgainst, parseBytes } from '../../input/checks.js';
+import { type Check, checkAgainst, parseBytes, parseInteger, readAgainst } from '../../input/checks.js';
 import { CODEC, SIGNAL, TIMEOUT } from '../options.js';
 import type { CacheFetchOptions, CacheOptions, CacheSetOptions } from './api.js';
 import { MAX_TAGS } from './entry.js';
@@ -36,23 +36,29 @@ export const MEMOIZE_CHECKS: Record<string, Check> = {
   ...SET_CHECKS,
   timeoutMs: TIMEOUT,
 };
-const CACHE_CHECKS: Record<string, Check> = {
-  ...TIMES,
-  timeoutMs: TIMEOUT,
+const orText = ([expected, isValid]: Check): Check => [expected, isValid, parseInteger];
+const CACHE_CHECKS: Record<keyof CacheSettings, Check> = {
+  ttlMs: orText(TIMES.ttlMs),
+  staleMs: orText(TIMES.staleMs),
+  timeoutMs: orText(TIMEOUT),
   codec: CODEC,
   localBytes: ["a number of bytes, or a size like '64mb'", (size) => size === 0 || parseBytes(size) !== undefined],
   onError: ['a function', isFunction],
 };
 
-export function checkCacheOptions(options: CacheOptions<unknown>): void {
-  checkAgainst(CACHE_CHECKS, options, 'cache');
-  if (options.staleMs && options.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
+/** A copy of a cache's options, in which text has been read. */
+export type CacheSettings = CacheOptions<unknown> & { ttlMs?: number; staleMs?: number; timeoutMs?: number };
+
+export function readCacheOptions(options: CacheOptions<unknown>): CacheSettings {
+  const settings = readAgainst<CacheSettings>(CACHE_CHECKS, options, 'cache');
+  if (settings.staleMs && settings.ttlMs === undefined) throw new TypeError('staleMs needs ttlMs');
+  return settings;
 }
 
 export function checkCallOptions(
   checks: Record<string, Check>,
   options: CacheSetOptions<unknown>,
-  defaults: CacheOptions<unknown>,
+  defaults: CacheSettings,
   method: string,
 ): void {
   checkAgainst(checks, options, method);
@@ -70,7 +76,7 @@ export class Terms {
   readonly knownTags: readonly TagHash[];
   private readonly tagger: ((value: unknown) => readonly string[]) | undefined;
 
-  constructor(defaults: CacheOptions<unknown>, options: CacheFetchOptions<unknown> = {}) {
+  constructor(defaults: CacheSettings, options: CacheFetchOptions<unknown> = {}) {
     const ttlMs = options.ttlMs ?? defaults.ttlMs;
     const { tags } = options;
     this.staleMs = Math.ceil(options.staleMs ?? defaults.staleMs ?? 0);
