@@ -73,6 +73,10 @@ async function measureAll(rows: FoundRow[], options: Options, jsonFile: string):
   mkdirSync(dirname(jsonFile), { recursive: true });
   const results: RowResult[] = [];
   for (const row of rows) {
+    if (row.skip) {
+      console.log(`Skipped \`${row.id}\`: ${row.skip}.\n`);
+      continue;
+    }
     const startMs = Date.now();
     const series = await runRow(row, options);
     if (series.length === 0) continue;

@@ -45,6 +45,8 @@ export interface Row {
   /** Those whose names start with `shardict` are the ones that run at several shard counts. */
   contenders: Record<string, Contender>;
   targets: Target[];
+  /** Why the row cannot run here. That is printed in place of its figures, and is no failure. */
+  skip?: string;
   /** Runs once, in its own process, before the contenders. */
   prepare?: Contender;
   /** Also report 2 and 4 shards, in every run or only in the first; or `'fixed'` if the row chooses its own. */

@@ -2,6 +2,7 @@
 import type { Contender, Context, Figures, Row, Target } from '../harness/row.js';
 import { openLruCache, openRedis, openStore, redisInfo } from '../support/contenders.js';
 import { repeat } from '../support/measure.js';
+import { TinyLfu } from '../support/tiny-lfu.js';
 import { shiftingHotSet, type Trace, zipf, zipfWithScans } from '../support/traces.js';
 
 const SMALL = { maxMemory: '4mb' };
@@ -11,6 +12,7 @@ const HITS = 'hits %';
 
 /** All keys have one length, so that a cap in bytes is a cap in entries. */
 const keyOf = (id: number): string => `item:${10_000_000 + id}`;
+const idOf = (key: string): number => Number(key.slice('item:'.length));
 
 interface Cache {
   /** Serves requests in order, and gives the number of hits. */
@@ -45,6 +47,11 @@ async function openLru({ prepared }: Context): Promise<Cache> {
     (key) => cache.set(key, VALUE),
   );
   return { serve, entries: () => cache.size };
+}
+
+async function openTinyLfu({ prepared }: Context): Promise<Cache> {
+  const cache = new TinyLfu(prepared.capacity);
+  return { serve: (keys) => keys.filter((key) => cache.request(idOf(key))).length, entries: () => cache.size };
 }
 
 // One script per request, so that requests can be pipelined and Redis still evicts between any two.
@@ -120,6 +127,7 @@ function row(id: string, name: string, trace: Trace, more: Partial<Target>[] = [
     contenders: {
       shardict: replay(trace, openShardict),
       'lru-cache': replay(trace, openLru),
+      'w-tinylfu': replay(trace, openTinyLfu),
       'redis-lfu': replay(trace, openLfu),
     },
     targets: [target, ...more.map((changes) => ({ ...target, ...changes }))],
