@@ -11,8 +11,8 @@ import { SWEEP_PERIODS, type Uses } from './uses.js';
 export const MAX_SECOND_CHANCES = 16_384;
 /** The same, for finding the key that a newcomer is compared with. */
 const RIVAL_CHANCES = 4;
-/** A period lasts while this share of the keys is evicted. */
-const PERIOD_SHARE = 1 / 8;
+/** The periods that pass while as many keys are evicted as the shard holds. LRU keeps an unused key about that long. */
+const TURN_PERIODS = 8;
 /** Bounds the pause of a sweep where keys are huge. It then falls behind, and some old keys pass for recent. */
 const MOST_SWEPT_ARENA_BYTES = 2 ** 17;
 
@@ -24,9 +24,20 @@ const UNSTEERED_SHARE = 0.2;
 const BLOAT_SHARE = 0.25;
 /** A key that comes back within this many periods of leaving the window has only just missed. */
 const NEAR_PERIODS = 3;
-/** The keys by which the window's share moves when a ghost comes back. */
+/** A key that the main queue evicted this soon after its last use says nothing for that queue. */
+const HASTY_PERIODS = 4;
+/** A rival that has been idle for this much longer than a key that was used in the window gives way to it. */
+const STALE_PERIODS = 12;
+
+/** The keys by which the window's share moves when a ghost comes back: one that a slightly longer window had kept, */
 const NEAR_MISS_STEP = 4;
+/** one that LRU had kept, */
+const RECENT_MISS_STEP = 2;
+/** an older one that still beats its rival, */
 const FAR_MISS_STEP = -1;
+/** one that does not, */
+const LOSER_STEP = -3;
+/** and one from the main queue. */
 const MAIN_MISS_STEP = -8;
 
 /** Indexes into `ShardMemory.trends`. */
@@ -48,8 +59,8 @@ const SWEPT = 4;
  * which is the test of LIRS (Jiang and Zhang, 2002). A scan never comes back and a loop always fails the test, so
  * neither disturbs the main queue.
  *
- * Ghosts also divide the room, as in ARC (Megiddo and Modha, 2003). One that a slightly longer window would have kept
- * grows the window, and any other shrinks it. At one extreme the policy is CLOCK, and at the other LIRS.
+ * Ghosts also divide the room, as in ARC (Megiddo and Modha, 2003). One that passes the test and that LRU would have
+ * kept grows the window, and the others shrink it. At one extreme the policy is CLOCK, and at the other LIRS.
  *
  * All that needs an evicted key to be written again when it is wanted, as it is if its write followed a miss: it was
  * ASKED for. Any other key, such as a session, may get no second life. So it is promoted for a use in the window, as
@@ -149,25 +160,28 @@ export class Queues {
 
   /** Learns from a key that has come back, and says whether it joins the main queue. */
   private judge(ghost: Ghost): boolean {
+    const age = this.ghosts.ageOf(ghost);
     if (isFromMain(ghost)) {
-      this.growWindow(MAIN_MISS_STEP);
+      if (age > HASTY_PERIODS) this.growWindow(MAIN_MISS_STEP);
       return false;
     }
-    const age = this.ghosts.ageOf(ghost);
-    const wins = this.main.length === 0 || age < this.rivalAge();
-    // Otherwise one rival that was used lately would shield the stale keys behind it.
-    if (!wins) this.requeue(this.main.first as Entry, true);
-    this.growWindow(wins && age <= this.trends[WINDOW_REACH] + NEAR_PERIODS ? NEAR_MISS_STEP : FAR_MISS_STEP);
-    return wins || this.isBloated();
+    if (this.main.length !== 0 && age >= this.rivalAge()) {
+      // Otherwise one rival that was used lately would shield the stale keys behind it.
+      this.requeue(this.main.first as Entry, true);
+      this.growWindow(LOSER_STEP);
+      return this.isBloated();
+    }
+    if (age <= this.trends[WINDOW_REACH] + NEAR_PERIODS) this.growWindow(NEAR_MISS_STEP);
+    else this.growWindow(age <= TURN_PERIODS ? RECENT_MISS_STEP : FAR_MISS_STEP);
+    return true;
   }
 
   /** Learns from a key that was used in the window, and says whether it joins the main queue. */
   private promotes(key: Entry): boolean {
-    if ((flagsOf(this.arena, key) & ASKED) !== 0) return this.isBloated();
-    const rival = this.main.first as Entry;
-    if (this.main.length !== 0 && this.uses.ageOf(rival) > this.trends[WINDOW_REACH] + NEAR_PERIODS) {
-      this.growWindow(NEAR_MISS_STEP);
-    }
+    const { main, uses } = this;
+    const rivalAge = main.length === 0 ? 0 : uses.ageOf(main.first as Entry);
+    if ((flagsOf(this.arena, key) & ASKED) !== 0) return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
+    if (rivalAge > this.trends[WINDOW_REACH] + NEAR_PERIODS) this.growWindow(NEAR_MISS_STEP);
     return true;
   }
 
@@ -189,7 +203,7 @@ export class Queues {
       trends[WINDOW_REACH] = uses.ageOf(key);
       if ((flagsOf(arena, key) & ASKED) === 0 && this.share < UNSTEERED_SHARE) this.growWindow(NEAR_MISS_STEP);
     }
-    this.passTime(keys * PERIOD_SHARE);
+    this.passTime(keys / TURN_PERIODS);
   }
 
   /** Time is counted in evictions. Each also sweeps its part of the tables that hold periods. */
