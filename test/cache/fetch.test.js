@@ -3,16 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 import { inThread, sharedWords } from '../support/threads.js';
-
-const TIMES = { ttlMs: 600_000, staleMs: 300_000 };
-
-/** A loader whose calls the test settles. */
-function heldLoader() {
-  const calls = [];
-  return Object.assign(() => new Promise((resolve, reject) => calls.push({ resolve, reject })), { calls });
-}
-
-const untilCalled = (loader, times) => eventually(() => expect(loader.calls.length).toBe(times));
+import { heldLoader, TIMES, untilCalled } from './support.js';
 
 /** Stores 'old', and moves it into its stale time. */
 async function storeStale(store) {
