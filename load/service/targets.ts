@@ -31,11 +31,16 @@ export function judge(results: Result[]): Target[] {
     return { ...target, ratio, verdict: met ? 'met' : 'missed' };
   };
 
-  const rate = (scenario: ScenarioName, peer: BackendName, limit: number) => {
-    const ours = runsOf(scenario, 'shardict');
+  const rate = (scenario: ScenarioName, peer: BackendName, limit: number, of: BackendName = 'shardict') => {
+    const ours = runsOf(scenario, of);
     const theirs = runsOf(scenario, peer).slice(0, ours.length);
     const ratios = theirs.map((run, round) => ours[round].requestsPerSecond / run.requestsPerSecond);
-    const target = { work: `requests a second, ${scenario}`, against: peer, bound: 'at least', limit } as const;
+    const target = {
+      work: `requests a second, ${scenario}${of === 'shardict' ? '' : ', caching objects'}`,
+      against: peer,
+      bound: 'at least',
+      limit,
+    } as const;
     return settle(target, ratios, [...ours, ...theirs]);
   };
 
@@ -54,6 +59,7 @@ export function judge(results: Result[]): Target[] {
       saving.flatMap((run) => (run.snapshots ? run.requestsPerSecond / run.snapshots.without.requestsPerSecond : [])),
       saving,
     ),
+    rate('read-heavy', 'lru-cache', 0.95, 'shardict-objects'),
     rate('read-heavy-cluster', 'ioredis', 1.3),
   ];
 }

@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import { borrowers } from './borrowers.js';
 import { histories } from './histories.js';
+import { loads } from './loads.js';
 import { outcomes } from './outcomes.js';
 import { pressure } from './pressure.js';
 import { spans } from './spans.js';
@@ -11,12 +12,12 @@ const USAGE = `Usage: npm run soak -- [--seconds N] [--seed N] [--trial NAME] [-
 
   --seconds N    no round starts after this time, 1 to 86400 (60)
   --seed N       of the first round; each later one adds 1 (1)
-  --trial NAME   only one of histories, pressure, outcomes, borrowers and spans
+  --trial NAME   only one of histories, pressure, outcomes, borrowers, spans and loads
   --inline MODE  inlineWrites on, off or mixed (rounds take turns)
 
 A seed fixes a round's options and each thread's choices. How the threads interleave differs from run to run.`;
 
-const TRIALS = [histories, pressure, outcomes, borrowers, spans];
+const TRIALS = [histories, pressure, outcomes, borrowers, spans, loads];
 /** A trial that takes this long has a call that hangs. */
 const HUNG_MS = 120_000;
 

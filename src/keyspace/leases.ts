@@ -3,9 +3,9 @@ import type { Slices } from '../memory/slices.js';
 /**
  * A shard's leases: for each key that is being loaded, who loads it. Only the shard's writer changes them.
  *
- * ┌──────┬─────┬───────────┬─────────────┬─────────────┐
- * │ free │ top │ bells ... │ buckets ... │ records ... │
- * └──────┴─────┴───────────┴─────────────┴─────────────┘
+ * ┌──────┬─────┬─────────────┬───────────┬─────────────┬─────────────┐
+ * │ free │ top │ has ledgers │ bells ... │ buckets ... │ records ... │
+ * └──────┴─────┴─────────────┴───────────┴─────────────┴─────────────┘
  *
  * ┌──────┬──────┬─────────────┬────────┬────────┬───────┐
  * │ next │ hash │ fingerprint │ holder │ serial │ flags │  a record
@@ -16,6 +16,8 @@ import type { Slices } from '../memory/slices.js';
  */
 const FREE = 0;
 const TOP = 1;
+/** Set for good once a typed cache has made or marked a ledger on the shard. */
+const HAS_LEDGERS = 2;
 const BELLS = 16;
 const BELL_COUNT = 256;
 const BUCKETS = BELLS + BELL_COUNT;
@@ -65,6 +67,14 @@ export class LeaseTable {
 
   constructor(buffer: SharedArrayBuffer) {
     this.words = new Int32Array(buffer);
+  }
+
+  get hasLedgers(): boolean {
+    return Atomics.load(this.words, HAS_LEDGERS) === 1;
+  }
+
+  noteLedger(): void {
+    Atomics.store(this.words, HAS_LEDGERS, 1);
   }
 
   find(hash: number, names: Slices): LeaseRecord {

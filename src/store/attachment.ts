@@ -1,4 +1,3 @@
-import type { Loads } from '../cache/loads.js';
 import { Caches } from '../cache/typed/caches.js';
 import { EmbeddedBackend } from '../cache/typed/embedded.js';
 import { Connection } from '../caller/connection.js';
@@ -44,9 +43,9 @@ export class Attachment {
     return this.live.connection;
   }
 
-  get loads(): Loads {
+  get backend(): EmbeddedBackend {
     if (this.live === undefined) throw closedError();
-    return this.live.backend.loads;
+    return this.live.backend;
   }
 
   get caches(): Caches {

@@ -180,7 +180,7 @@ export class Client implements Dispatcher {
   }
 
   async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
-    return fetchThrough(this as unknown as Commands, this.#attachment.loads, key, loader, options);
+    return fetchThrough(this as unknown as Commands, this.#attachment.backend.loads, key, loader, options);
   }
 
   cache(name: string, options?: CacheOptions<unknown>): unknown {
@@ -201,7 +201,8 @@ export class Client implements Dispatcher {
   }
 
   async load(path: string | URL, options?: LoadOptions): Promise<LoadResult> {
-    return load(this[CONNECTION](), path, options);
+    const connection = this[CONNECTION]();
+    return this.#attachment.backend.restore(() => load(connection, path, options));
   }
 
   advanceClock(ms: number): void {

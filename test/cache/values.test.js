@@ -24,7 +24,9 @@ function expectFrozen(value) {
   expect(Object.isFrozen(value)).toBe(true);
   if (value instanceof Map || value instanceof Set) expect(() => value.clear()).toThrow(TypeError);
   if (value instanceof Date) expect(() => value.setUTCHours(1)).toThrow(TypeError);
-  for (const member of value instanceof Map || value instanceof Set ? [...value.keys(), ...value.values()] : Object.values(value)) {
+  for (const member of value instanceof Map || value instanceof Set
+    ? [...value.keys(), ...value.values()]
+    : Object.values(value)) {
     expectFrozen(member);
   }
 }
@@ -45,7 +47,9 @@ test('any value of the listed kinds comes back strictly equal, and deeply frozen
 test('long strings, odd names and shapes that have been compiled come back', () => {
   const odd = JSON.parse('{"__proto__": 1, "a\\"}\\u2028": 2, "1": 3}');
   const quoted = { 'a"}\n': 1, '': -0, constructor: undefined };
-  const texts = [127, 128, 255, 256, 70_000].flatMap((length) => ['a', 'é', '語', '\udc00'].map((unit) => unit.repeat(length)));
+  const texts = [127, 128, 255, 256, 70_000].flatMap((length) =>
+    ['a', 'é', '語', '\udc00'].map((unit) => unit.repeat(length)),
+  );
   const value = [texts, Array(500).fill(odd), Array(500).fill(quoted), 2 ** 31, -(2n ** 70n), Buffer.alloc(50_000, 7)];
   deepStrictEqual(throughFormat(value), value);
   expect(throughFormat(new Date(Number.NaN)).getTime()).toBeNaN();
@@ -69,13 +73,19 @@ test('anything else is refused with the path to it', () => {
 });
 
 test('a value that is cut short anywhere is refused', () => {
-  const bytes = encodeValue([{ a: 'text', b: 1.5 }, { a: '語', b: [300] }], 0);
+  const bytes = encodeValue(
+    [
+      { a: 'text', b: 1.5 },
+      { a: '語', b: [300] },
+    ],
+    0,
+  );
   for (let length = 0; length < bytes.length - 1; length++) expect(() => decode(bytes.subarray(0, length))).toThrow();
 });
 
 test('an entry of format 1 is read, tag and all', async () => {
   const store = await openStore();
-  const head = '01 00 0100 0100000002000000 0000000000000000 070000000000 000000000000 ';
+  const head = '01 00 0100 0100000002000000 0000000000000000 070000000000 000000000000 25a4d1549533';
   const value = '10000000 0e000000 0e 8d 81 0b02 0405 0a000000000000f03f';
   const text = Buffer.from('["name","at"]A').toString('hex');
   await store.hset('sd:users', { id: 7, count: 0 });

@@ -55,7 +55,7 @@ async function servesItsUsers(name) {
 }
 
 const SERVES = 'on %s the service keeps profiles, counts views and expires one field of a session';
-test.each(['shardict', 'lru-cache', 'none'])(SERVES, servesItsUsers);
+test.each(['shardict', 'shardict-objects', 'lru-cache', 'none'])(SERVES, servesItsUsers);
 
 describeWithRedis('with Redis', () => {
   test.each(['ioredis'])(SERVES, servesItsUsers);
@@ -76,6 +76,7 @@ describeWithRedis('with Redis', () => {
       results[0].requestsPerSecond / results[1].requestsPerSecond,
       results[2].p99Ms / results[2].snapshots.without.p99Ms,
       results[2].requestsPerSecond / results[2].snapshots.without.requestsPerSecond,
+      null,
       null,
     ]);
     expect(code).toBe(0);
@@ -152,7 +153,7 @@ test.each([
   ['--duration=0', '--duration takes a number from 0.1 to 120, not "0"'],
   ['--connections=1.5', '--connections takes a whole number from 1 to 1000, not "1.5"'],
   ['--users=', '--users takes a whole number from 1 to 500000, not ""'],
-  ['--backends=memcached', '--backends takes shardict, lru-cache, ioredis, none, not "memcached"'],
+  ['--backends=memcached', '--backends takes shardict, lru-cache, ioredis, none, shardict-objects, not "memcached"'],
 ])('%s is refused', (flag, message) => {
   expect(() => parseOptions([flag])).toThrow(message);
 });

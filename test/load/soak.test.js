@@ -104,7 +104,17 @@ describe('the program', () => {
     expect([status, stderr]).toEqual([0, '']);
     const deaths = ['threads killed', 'workers killed', 'not-applied outcomes', 'unknown outcomes'];
     const writes = ['borrowed writes', 'sent writes'];
-    for (const what of ['checked calls', 'forks', 'saves', 'expired', 'evicted', 'refused', ...deaths, ...writes]) {
+    for (const what of [
+      'checked calls',
+      'forks',
+      'saves',
+      'expired',
+      'evicted',
+      'refused',
+      'loads',
+      ...deaths,
+      ...writes,
+    ]) {
       expect(stdout.trim().split('\n').at(-1)).toMatch(new RegExp(` [1-9]\\d* ${what}`));
     }
   });

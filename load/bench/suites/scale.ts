@@ -12,7 +12,7 @@ import {
   RATE,
   repeat,
 } from '../support/measure.js';
-import { loadLruCache, loadStore, pick, someUser, USERS, user } from '../support/users.js';
+import { loadLruCache, loadStore, pick, someUser, USERS, type User, user } from '../support/users.js';
 
 const MANY_KEYS = 2_000_000;
 const GC_ENTRIES = 1_000_000;
@@ -114,7 +114,7 @@ export const rows: Row[] = [
     id: 'gc-pause',
     title: 'Longest garbage collection pause with 1M entries',
     runs: 3,
-    capMs: 60_000,
+    capMs: 120_000,
     contenders: {
       async shardict(context) {
         const store = await openStore(context, ROOMY);
@@ -123,6 +123,13 @@ export const rows: Row[] = [
           (key) => store.sync.hget(key, 'email'),
           (index) => store.hset(`user:${index}`, user(index)),
         );
+      },
+      async 'shardict-objects'(context) {
+        const cache = (await openStore(context, ROOMY)).cache<User>('users');
+        const set = (index: number): Promise<number> => cache.set(`user:${index}`, user(index)).then(() => 1);
+        await repeat(GC_ENTRIES, set);
+        collectGarbage();
+        return watchCollections((key) => cache.sync.get(key)?.email, set);
       },
       async 'lru-cache'() {
         const cache = await loadLruCache(GC_ENTRIES, user);
@@ -135,6 +142,15 @@ export const rows: Row[] = [
         return figures;
       },
     },
-    targets: [{ work: 'GC with 1M entries', figure: 'longest pause ms', against: ['lru-cache'], atMost: 0.1 }],
+    targets: [
+      { work: 'GC with 1M entries', figure: 'longest pause ms', against: ['lru-cache'], atMost: 0.1 },
+      {
+        work: 'GC with 1M objects in a typed cache',
+        of: 'shardict-objects',
+        figure: 'longest pause ms',
+        against: ['lru-cache'],
+        atMost: 0.1,
+      },
+    ],
   },
 ];

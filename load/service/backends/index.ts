@@ -6,6 +6,7 @@ export const BACKENDS = {
   'lru-cache': () => import('./lru-cache.js'),
   ioredis: () => import('./ioredis.js'),
   none: () => import('./none.js'),
+  'shardict-objects': () => import('./objects.js'),
 } satisfies Record<string, () => Promise<{ open(settings: BackendSettings): Answer<Backend> }>>;
 
 export type BackendName = keyof typeof BACKENDS;

@@ -71,6 +71,6 @@ export interface BlockingBackend {
   write(key: string, entry: Buffer, ttlMs: number): void;
   remove(key: string): void;
   mark(key: string, newId: string, marks: readonly string[]): string | null;
-  /** A key's value, with no mark of its use. */
-  inspect(key: Buffer): Buffer | undefined;
+  /** A key's value, with no mark of its use. Undefined if it cannot be read at once. */
+  inspect(key: Buffer): Buffer | null | undefined;
 }

@@ -9,6 +9,7 @@ import type { Request } from '../../commands/request.js';
 import { commandNamed } from '../../commands/table.js';
 import { type Entry, NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
 import type { Key } from '../../input/words.js';
+import { LeaseTable } from '../../keyspace/leases.js';
 import type { KeyspaceReader } from '../../keyspace/reader.js';
 import { addWord, ShardLeases } from '../leases.js';
 import { Loads } from '../loads.js';
@@ -22,6 +23,7 @@ import {
   type Sight,
 } from './backend.js';
 import { type Head, STAMPED_BYTES } from './entry.js';
+import { restoring } from './restore.js';
 import { deadlineFrom } from './shelf.js';
 
 const [GET, PTTL, HMGET, SET, DEL, SCAN, MARK] = ['get', 'pttl', 'hmget', 'set', 'del', 'scan', 'ledgermark'].map(
@@ -184,6 +186,12 @@ export class EmbeddedBackend implements Backend {
     return this.run(MARK, key, [newId, ...marks], asText);
   }
 
+  /** Runs the load of a snapshot. With no typed cache in the store, that begins at once. */
+  restore<T>(load: () => Promise<T>): Promise<T> {
+    if (!this.connection.handle.buffers.shards.some(({ leases }) => new LeaseTable(leases).hasLedgers)) return load();
+    return restoring(this, load, (key, by) => this.run(commandNamed('hincrby'), key, ['count', `${by}`], asText));
+  }
+
   /** Lets go of the store's memory, which a cache that its user still holds would otherwise keep. */
   close(): void {
     this.live = undefined;
@@ -203,11 +211,11 @@ export class EmbeddedBackend implements Backend {
     return Object.assign(new DirectSight(), { bytes, end: bytes.length, deadlineMs: deadlineFrom(askedMs, leftMs) });
   }
 
-  private inspect(key: Buffer): Buffer | undefined {
+  private inspect(key: Buffer): Buffer | null | undefined {
     const { connection } = this;
     const request = this.fill(GET, key, []);
     const reader = connection.readDirectly(INSPECT, request, connection.route(GET, request));
-    return reader && ((asBuffers(reader) as Buffer | null) ?? undefined);
+    return reader && (asBuffers(reader) as Buffer | null);
   }
 
   private fill(command: Command, key: Key, words: readonly Key[]): Request {

@@ -78,9 +78,11 @@ export class Shelf {
   async read(key: CacheKey, codec: AnyCodec, wantsValue: boolean): Promise<Held | null> {
     const { backend } = this;
     const entryKey = entryKeyOf(this.ledgerKey, key);
-    const [bytes, summary] = await Promise.all([backend.read(entryKey), this.readSummary(false)]);
+    const [bytes, first] = await Promise.all([backend.read(entryKey), this.readSummary(false)]);
     if (bytes === null) return this.forget(key);
     const head = this.headOf(key, bytes, 0, bytes.length);
+    // The entry's writer may have made the ledger after that was read.
+    const summary = first.ledgerId === head.ledgerId ? first : await this.readSummary(true);
     const askedMs = this.now();
     const [isValid, leftMs] = await Promise.all([
       this.verdict(summary, head, head.tags, false),

@@ -71,7 +71,8 @@ async function isVoid(shelf: Shelf, stored: Buffer | undefined): Promise<boolean
 /** Under the key's lease, so that neither a newer value nor a load is harmed. */
 export async function removeIfVoid(shelf: Shelf, key: Buffer): Promise<void> {
   const { blocking, leases } = shelf.backend;
-  if (blocking && !(await isVoid(shelf, blocking.inspect(key)))) return;
+  const stored = blocking?.inspect(key);
+  if (stored === null || (stored && !(await isVoid(shelf, stored)))) return;
   const lease = await leases.take(key, true);
   if (!lease?.isHeld) return;
   const isRemoved = await isVoid(shelf, lease.found?.stored).catch(() => false);

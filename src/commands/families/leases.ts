@@ -142,6 +142,7 @@ export const ledgermark = command({
   run(keyspace, args, reply) {
     if (args.count % 2 !== 0 || args.end - args.length(0) > args.count * MAX_MARK_BYTES) throw wrongArity('ledgermark');
     const key = asHash(keyspace, keyspace.open(args, 0));
+    keyspace.leases.noteLedger();
     const id = fieldText(keyspace, key, 'id') ?? args.text(1);
     const last = Number(fieldText(keyspace, key, 'count') ?? 0);
     const count = args.count > 2 ? Math.max(last + 1, keyspace.now() * COUNTS_PER_MS) : last;
