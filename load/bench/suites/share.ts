@@ -57,4 +57,7 @@ function row(work: ClientOrders['work'], title: string, atLeast: number): Row {
   };
 }
 
-export const rows: Row[] = [row('write', 'two processes, SET one at a time', 1)];
+export const rows: Row[] = [
+  row('objects', 'two processes, hot 1 KB objects, one write in 100', 10),
+  row('write', 'two processes, SET one at a time', 1),
+];
