@@ -9,5 +9,7 @@ export interface Sender {
   send(call: Call): Promise<Wire>;
   /** Runs calls in MULTI. A call that failed by itself has an Error for its reply. */
   transact(calls: readonly Call[]): Promise<Wire[]>;
+  /** Throws if a call would have to wait for a connection. Absent where calls never do. */
+  checkConnected?(): void;
   close(): void;
 }

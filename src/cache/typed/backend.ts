@@ -47,6 +47,8 @@ export interface Backend {
   answer<T>(value: T, bytes: number): Promise<T>;
 
   read(key: string): Promise<Buffer | null>;
+  /** Throws if a call would have to wait for the store to come back. */
+  checkReachable?(): void;
   /** As PTTL. */
   timeLeft(key: string): Promise<number>;
   /** With `isExact`, no near cache answers. */

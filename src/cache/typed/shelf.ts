@@ -104,6 +104,7 @@ export class Shelf {
 
   /** Whether a value of this origin and these tags is still valid. */
   async isValid(origin: Origin, tags: readonly TagHash[]): Promise<boolean> {
+    this.backend.checkReachable?.();
     return this.verdict(await this.readSummary(true), origin, tags, true);
   }
 

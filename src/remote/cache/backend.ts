@@ -60,8 +60,12 @@ export class RemoteBackend implements Backend {
   }
 
   async read(key: string): Promise<Buffer | null> {
-    this.port.checkOpen();
+    this.port.checkReachable();
     return (await this.inTurn(key, () => this.port.run(GET, [key]))) as Buffer | null;
+  }
+
+  checkReachable(): void {
+    this.port.checkReachable();
   }
 
   async timeLeft(key: string): Promise<number> {
@@ -71,6 +75,7 @@ export class RemoteBackend implements Backend {
   async readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields> {
     const known = isExact ? undefined : this.peekFields(key, fields);
     if (known) return known.fields;
+    if (!isExact) this.port.checkReachable();
     const values = await this.port[isExact ? 'ask' : 'run'](HMGET, [key, ...fields]);
     return (values as (Buffer | null)[]).map((value) => value?.toString() ?? null);
   }

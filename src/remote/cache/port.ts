@@ -53,4 +53,10 @@ export class Port {
   checkOpen(): void {
     if (this.gate.isClosed) throw closedError();
   }
+
+  /** The same for work that a loader can stand in for, which does not wait for a server to come back. */
+  checkReachable(): void {
+    this.checkOpen();
+    this.sender.checkConnected?.();
+  }
 }

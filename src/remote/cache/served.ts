@@ -23,13 +23,13 @@ export class ServedLeases implements Service {
 
   async take(key: Key, isBackground: boolean): Promise<Lease | Rival | undefined> {
     const { port } = this;
-    port.checkOpen();
+    port.checkReachable();
     const reply = (await port.ask(TAKE, [key, Number(isBackground)])) as Wire[] | null;
     if (reply === null) return undefined;
     const id = String(reply[1]);
     const named = [key, ...id.split(':')];
     const drop = async (): Promise<unknown> => {
-      port.checkOpen();
+      port.checkReachable();
       return port.ask(DROP, named);
     };
     if (reply[0] === '0') {
@@ -43,11 +43,11 @@ export class ServedLeases implements Service {
       found,
       drop,
       async stands() {
-        port.checkOpen();
+        port.checkReachable();
         return (await port.ask(CHECK, named)) === '1';
       },
       async fill(stored, ttlMs) {
-        port.checkOpen();
+        port.checkReachable();
         return port.run(FILL, stored === undefined || isTooLong(stored) ? named : [...named, ttlMs, stored]);
       },
     };

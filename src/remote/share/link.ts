@@ -54,6 +54,8 @@ export class HostLink implements Sender {
   private readonly held = new Set<Held>();
   private searching = false;
   private failure: { cause: Error; untilMs: number } | undefined = undefined;
+  /** Somebody went without the host, and did not wait for it. */
+  private isMissed = false;
   private closed = false;
 
   constructor(private readonly orders: Orders) {
@@ -71,6 +73,16 @@ export class HostLink implements Sender {
 
   transact(calls: readonly Call[]): Promise<Wire[]> {
     return this.line ? transactOn(this.line, calls) : this.hold((line) => transactOn(line, calls));
+  }
+
+  checkConnected(): void {
+    if (this.line) return;
+    const failure = this.recentFailure();
+    if (!failure) {
+      this.isMissed = true;
+      this.recover();
+    }
+    throw new DisconnectedError(this.label, 'not-applied', failure ?? new Error('its host is being replaced'));
   }
 
   close(): void {
@@ -95,10 +107,15 @@ export class HostLink implements Sender {
     for (const held of this.held) held.start(line);
   }
 
+  private recentFailure(): Error | undefined {
+    const { failure } = this;
+    return failure && isWithin(clockMs(), failure.untilMs, REST_MS) ? failure.cause : undefined;
+  }
+
   private hold<T>(start: (line: Line) => Promise<T>): Promise<T> {
     const unsent = (cause: Error): Error => new DisconnectedError(this.label, 'not-applied', cause);
-    const { failure } = this;
-    if (failure && isWithin(clockMs(), failure.untilMs, REST_MS)) return Promise.reject(unsent(failure.cause));
+    const failure = this.recentFailure();
+    if (failure) return Promise.reject(unsent(failure));
     return new Promise((resolve) => {
       const leave = (result: Promise<T>): void => {
         this.held.delete(held);
@@ -119,14 +136,14 @@ export class HostLink implements Sender {
   private recover(): void {
     if (this.searching || this.closed) return;
     this.searching = true;
-    const wanted = (killed: boolean): boolean => !this.closed && (killed || this.held.size > 0);
+    const wanted = (killed: boolean): boolean => !this.closed && (killed || this.isMissed || this.held.size > 0);
     void this.search(knownOptions(this.hostOptions), wanted)
       .catch((cause: Error) => {
         this.failure = { cause, untilMs: clockMs() + REST_MS };
         for (const held of this.held) held.fail(cause);
       })
       .then(() => {
-        this.searching = false;
+        this.searching = this.isMissed = false;
         if (!this.line && this.held.size > 0) this.recover();
       });
   }

@@ -160,11 +160,11 @@ test('more answers than a process keeps are all right, and the latest are kept',
   await warm(async () => (await store.getBuffer(keys[0])).equals(valueAt(keys[0])), true);
 });
 
-test('processes that fetch the same keys at once load each of them once', async () => {
+test.each(['fetchAll', 'fetchTyped'])('processes that %s the same keys at once load each of them once', async (how) => {
   useFolder();
   const clients = await Promise.all([1, 2, 3, 4].map(() => openClient()));
   const keys = manyKeys(25);
-  const [first, ...others] = await Promise.all(clients.map((client) => client('fetchAll', keys)));
+  const [first, ...others] = await Promise.all(clients.map((client) => client(how, keys)));
   expect(first.map(({ key }) => key)).toEqual(keys);
   expect(others).toEqual([first, first, first]);
   expect(await clients[0]('getex', 'loads')).toBe('25');
@@ -177,4 +177,23 @@ test('another process loads a key whose loader was killed', async () => {
   const fetched = store.fetch('key', () => 'mine');
   await other.kill();
   expect(await fetched).toBe('mine');
+});
+
+test("a hot value of the typed cache gives way to an own write at once, and to another process's", async () => {
+  useFolder();
+  const [cache, other] = [(await openShared()).cache('typed'), await openClient()];
+  const read = () => cache.get('key');
+  await other('setTyped', 'key', { by: 'other' });
+  await warm(read, { by: 'other' });
+  const written = cache.set('key', { by: 'me' });
+  expect(await read()).toEqual({ by: 'me' });
+  await written;
+  await warm(read, { by: 'me' });
+  await other('setTyped', 'key', { by: 'other' }, { tags: ['tag'] });
+  block(LEASE_MS);
+  expect(await read()).toEqual({ by: 'other' });
+  await warm(read, { by: 'other' });
+  await other('invalidateTyped', 'tag');
+  block(LEASE_MS);
+  expect(await read()).toBe(undefined);
 });
