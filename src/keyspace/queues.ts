@@ -18,8 +18,10 @@ const MOST_SWEPT_ARENA_BYTES = 2 ** 17;
 
 /** Each queue is given at least this share of the keys. */
 const LEAST_SHARE = 0.01;
-/** The window's share where ghosts cannot steer it. */
-const UNSTEERED_SHARE = 0.2;
+/** The window's share under a policy that does not adapt. */
+const FIXED_SHARE = 0.2;
+/** The share that the window drifts to while it evicts keys that were not asked for, whose ghosts may never return. */
+const UNASKED_SHARE = 0.35;
 /** A window that is this far past its share is bloated, and sheds into the main queue whatever shows a use. */
 const BLOAT_SHARE = 0.25;
 /** A key that comes back within this many periods of leaving the window has only just missed. */
@@ -39,6 +41,8 @@ const FAR_MISS_STEP = -1;
 const LOSER_STEP = -3;
 /** and one from the main queue. */
 const MAIN_MISS_STEP = -8;
+/** The drift down to `UNASKED_SHARE`, for each key. */
+const DRIFT_STEP = -0.25;
 
 /** Indexes into `ShardMemory.trends`. */
 const WINDOW_SHARE = 0;
@@ -132,17 +136,19 @@ export class Queues {
     const { window, main, uses } = this;
     const keys = this.length;
     for (let chances = 0; ; chances++) {
-      const share = adaptive ? this.share : UNSTEERED_SHARE;
+      const share = adaptive ? this.share : FIXED_SHARE;
       const inMain = offers(main, kept) && (window.length < keys * share || !offers(window, kept));
       const key = (inMain ? main.first : window.first) as Entry;
       if (key !== kept && (uses.count(key) === 0 || chances >= MAX_SECOND_CHANCES)) {
         this.bury(key, inMain, keys);
         return key;
       }
-      const promoted = inMain || !adaptive || this.promotes(key);
-      if (inMain || !adaptive) uses.spend(key);
-      else uses.spendAll(key);
-      this.requeue(key, promoted);
+      if (adaptive && !inMain) {
+        this.requeue(key, this.promotes(key));
+      } else {
+        uses.spend(key);
+        this.requeue(key, true);
+      }
     }
   }
 
@@ -152,6 +158,10 @@ export class Queues {
 
   private growWindow(keys: number): void {
     this.trends[WINDOW_SHARE] = Math.min(1 - LEAST_SHARE, this.share + keys / (this.length + 1));
+  }
+
+  private wasAsked(key: Entry): boolean {
+    return (flagsOf(this.arena, key) & ASKED) !== 0;
   }
 
   private isBloated(): boolean {
@@ -176,11 +186,15 @@ export class Queues {
     return true;
   }
 
-  /** Learns from a key that was used in the window, and says whether it joins the main queue. */
+  /** Charges a key that was used in the window, learns from it, and says whether it joins the main queue. */
   private promotes(key: Entry): boolean {
     const { main, uses } = this;
     const rivalAge = main.length === 0 ? 0 : uses.ageOf(main.first as Entry);
-    if ((flagsOf(this.arena, key) & ASKED) !== 0) return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
+    if (this.wasAsked(key)) {
+      uses.spendAll(key);
+      return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
+    }
+    uses.spend(key);
     if (rivalAge > this.trends[WINDOW_REACH] + NEAR_PERIODS) this.growWindow(NEAR_MISS_STEP);
     return true;
   }
@@ -201,7 +215,7 @@ export class Queues {
     trends[HAUNTED] = 1;
     if (!inMain) {
       trends[WINDOW_REACH] = uses.ageOf(key);
-      if ((flagsOf(arena, key) & ASKED) === 0 && this.share < UNSTEERED_SHARE) this.growWindow(NEAR_MISS_STEP);
+      if (!this.wasAsked(key)) this.growWindow(this.share < UNASKED_SHARE ? NEAR_MISS_STEP : DRIFT_STEP);
     }
     this.passTime(keys / TURN_PERIODS);
   }
