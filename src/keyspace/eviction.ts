@@ -51,21 +51,27 @@ export class Eviction {
     if ((standing & PROMOTED) !== 0) this.queues.requeue(key, true);
   }
 
-  /** The key to evict next, never `kept`. None if the policy has no candidate. */
-  victim(kept: Entry): Entry {
+  /**
+   * The key to evict next, never `kept`. None if the policy has no candidate.
+   *
+   * A used key pays a use to go to the back, and a rollback would not repay it. So `settle` is called in between, to
+   * make the move final. Otherwise a borrowed write that gave up on a long run of used keys would leave them at the
+   * front, looking unused.
+   */
+  victim(kept: Entry, settle: () => void): Entry {
     if (this.queues.length <= (kept === NO_ENTRY ? 0 : 1)) return NO_ENTRY;
     switch (this.keyspace.settings.eviction) {
       case 's3-fifo':
-        return this.queues.victim(kept, true);
+        return this.queues.victim(kept, true, settle);
       case 'allkeys-lfu':
-        return this.queues.victim(kept, false);
+        return this.queues.victim(kept, false, settle);
       case 'allkeys-lru':
-        return this.byClock(kept, false);
+        return this.byClock(kept, false, settle);
       case 'allkeys-random':
         return this.atRandom(kept);
       case 'volatile-lru':
       case 'volatile-lfu':
-        return this.soonestTimed(kept) && this.byClock(kept, true);
+        return this.soonestTimed(kept) && this.byClock(kept, true, settle);
       case 'volatile-random':
         return this.timedAtRandom(kept);
       case 'volatile-ttl':
@@ -102,7 +108,7 @@ export class Eviction {
   }
 
   /** CLOCK, the usual stand-in for LRU: the main queue drains into the window, and keys go round in that. */
-  private byClock(kept: Entry, timedOnly: boolean): Entry {
+  private byClock(kept: Entry, timedOnly: boolean, settle: () => void): Entry {
     const { arena, uses, queues } = this;
     for (let chances = 0, skips = 0; ; chances++) {
       const key = (queues.main.first || queues.window.first) as Entry;
@@ -110,8 +116,9 @@ export class Eviction {
       const exempt = timedOnly && entryDeadline(arena, key) === 0;
       if (exempt && ++skips > MAX_UNTIMED_SKIPS) return this.leastUsedTimed(kept);
       if (!exempt && key !== kept && (uses.count(key) === 0 || impatient)) return key;
-      uses.spend(key);
       queues.requeue(key, false);
+      settle();
+      uses.spend(key);
     }
   }
 

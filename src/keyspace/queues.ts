@@ -131,8 +131,8 @@ export class Queues {
     return (flagsOf(this.arena, key) & PROMOTED) === 0 ? this.window : this.main;
   }
 
-  /** The key to evict next. There must be one other than `kept`. */
-  victim(kept: Entry, adaptive: boolean): Entry {
+  /** See `Eviction.victim`. There must be a key other than `kept`. */
+  victim(kept: Entry, adaptive: boolean, settle: () => void): Entry {
     const { window, main, uses } = this;
     const keys = this.length;
     for (let chances = 0; ; chances++) {
@@ -143,12 +143,12 @@ export class Queues {
         this.bury(key, inMain, keys);
         return key;
       }
-      if (adaptive && !inMain) {
-        this.requeue(key, this.promotes(key));
-      } else {
-        uses.spend(key);
-        this.requeue(key, true);
-      }
+      const judged = adaptive && !inMain;
+      this.requeue(key, !judged || this.promotes(key));
+      settle();
+      // Uses in the window often come in one burst. A key that is asked for again will show more as a ghost.
+      if (judged && this.wasAsked(key)) uses.spendAll(key);
+      else uses.spend(key);
     }
   }
 
@@ -186,15 +186,11 @@ export class Queues {
     return true;
   }
 
-  /** Charges a key that was used in the window, learns from it, and says whether it joins the main queue. */
+  /** Learns from a key that was used in the window, and says whether it joins the main queue. */
   private promotes(key: Entry): boolean {
     const { main, uses } = this;
     const rivalAge = main.length === 0 ? 0 : uses.ageOf(main.first as Entry);
-    if (this.wasAsked(key)) {
-      uses.spendAll(key);
-      return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
-    }
-    uses.spend(key);
+    if (this.wasAsked(key)) return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
     if (rivalAge > this.trends[WINDOW_REACH] + NEAR_PERIODS) this.growWindow(NEAR_MISS_STEP);
     return true;
   }

@@ -34,12 +34,15 @@ export interface RoomHost {
   readonly eviction: Pick<Eviction, 'canFree' | 'isWorthAsking' | 'victim'>;
   readonly compaction: Compaction;
   readonly log: Pick<UndoLog, 'isEmpty'>;
-  commitStep(): void;
+  readonly commitStep: () => void;
   bytesOf(key: Entry): number;
   keyTableBytes(): number;
   remove(key: Entry): void;
   countEviction(): void;
 }
+
+/** In place of a commit, once the command has made a change of its own. */
+function leaveOpen(): void {}
 
 /** Finds the memory for a write before it starts: from garbage, expired data, eviction and compaction, in turn. */
 export class Room {
@@ -129,7 +132,7 @@ export class Room {
     while (!heap.hasRoom(bytes) && heap.freeBytes < wanted) {
       if (this.reclaim()) continue;
       const alone = host.log.isEmpty;
-      const victim = host.eviction.victim(this.kept);
+      const victim = host.eviction.victim(this.kept, alone ? host.commitStep : leaveOpen);
       if (victim === NO_ENTRY) return false;
       host.remove(victim);
       host.countEviction();

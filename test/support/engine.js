@@ -55,6 +55,11 @@ export function openEngine({
     keyspace: engine.keyspace,
     /** Runs a command as the owner. */
     call: (...args) => run(args, () => engine.execute(request, reply)),
+    /** Runs a command through another engine on the same memory, as a borrower does. */
+    callOn(other, ...args) {
+      other.keyspace.arena.reload();
+      return run(args, () => other.execute(request, reply));
+    },
     /** Runs a read command through another `KeyspaceReader`. */
     read: (reader, ...args) =>
       run(args, () => {

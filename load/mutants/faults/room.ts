@@ -29,8 +29,8 @@ export default [
   {
     name: 'volatile-policy-evicts-any-key',
     file: 'src/keyspace/eviction.ts',
-    find: 'this.byClock(kept, true)',
-    replace: 'this.byClock(kept, false)',
+    find: 'this.byClock(kept, true, settle)',
+    replace: 'this.byClock(kept, false, settle)',
     checks,
   },
 ] satisfies Mutant[];
