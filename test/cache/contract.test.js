@@ -68,21 +68,24 @@ onEveryKind((kind) => {
     await eventually(async () => expect(await cache.get('7')).toBe(undefined));
   });
 
-  test.for(Object.keys(REMOVALS))('what is being loaded during %s is not kept, nor given to a later caller', async (how) => {
-    const cache = open();
-    const loader = heldLoader();
-    const fetch = () => cache.fetch('7', loader, { tags: (user) => [user.org] });
-    const first = fetch();
-    await untilCalled(loader, 1);
-    await REMOVALS[how]((await another(kind)).cache(cache.name));
-    const later = fetch();
-    loader.calls[0].resolve({ org: 'org', age: 'old' });
-    expect((await first).age).toBe('old');
-    await untilCalled(loader, 2);
-    expect(await cache.get('7')).toBe(undefined);
-    loader.calls[1].resolve({ org: 'org', age: 'new' });
-    expect([(await later).age, (await cache.get('7')).age]).toEqual(['new', 'new']);
-  });
+  test.for(Object.keys(REMOVALS))(
+    'what is being loaded during %s is not kept, nor given to a later caller',
+    async (how) => {
+      const cache = open();
+      const loader = heldLoader();
+      const fetch = () => cache.fetch('7', loader, { tags: (user) => [user.org] });
+      const first = fetch();
+      await untilCalled(loader, 1);
+      await REMOVALS[how]((await another(kind)).cache(cache.name));
+      const later = fetch();
+      loader.calls[0].resolve({ org: 'org', age: 'old' });
+      expect((await first).age).toBe('old');
+      await untilCalled(loader, 2);
+      expect(await cache.get('7')).toBe(undefined);
+      loader.calls[1].resolve({ org: 'org', age: 'new' });
+      expect([(await later).age, (await cache.get('7')).age]).toEqual(['new', 'new']);
+    },
+  );
 
   test('invalidate spares other tags, however many it is given', async () => {
     const cache = open();
@@ -111,7 +114,11 @@ onEveryKind((kind) => {
       const calls = [cache.set('k', 1), cache.get('k'), cache.set('k', 2), cache.delete('k'), cache.get('k')];
       calls.push(cache.set('k', 3, { tags: ['t'] }), cache.get('k'));
       expect((await Promise.all(calls)).map((result) => result ?? 0)).toEqual([0, 1, 0, 0, 0, 0, 3]);
-      await Promise.all([cache.set('j', 1, { tags: ['t'] }), cache.invalidate('t'), cache.set('k', 4, { tags: ['t'] })]);
+      await Promise.all([
+        cache.set('j', 1, { tags: ['t'] }),
+        cache.invalidate('t'),
+        cache.set('k', 4, { tags: ['t'] }),
+      ]);
       expect([await cache.get('j'), await warm(cache, 'k')]).toEqual([undefined, 4]);
     }
   });
@@ -192,7 +199,10 @@ onEveryKind((kind) => {
     const other = (await another(kind)).cache(cache.name);
     const keys = Array.from({ length: 30 }, (_, index) => index);
     const loaded = [];
-    const loader = (missing) => { loaded.push(...missing); return missing; };
+    const loader = (missing) => {
+      loaded.push(...missing);
+      return missing;
+    };
     const results = await Promise.all([cache.fetchMany(keys, loader), other.fetchMany(keys.toReversed(), loader)]);
     expect(results).toEqual([keys, keys.toReversed()]);
     expect(loaded.sort((a, b) => a - b)).toEqual(keys);
@@ -244,7 +254,9 @@ onEveryKind((kind) => {
     await pending;
     expect([await cache.get('k'), await cache.fetch('k', () => 'loaded')]).toEqual([undefined, 'loaded']);
     expect(onError.mock.calls.map(([{ code }]) => code)).toEqual(['CLOSED', 'CLOSED']);
-    for (const write of [cache.set('k', 1), cache.delete('k'), cache.invalidate('t'), cache.clear()].map((call) => call.catch((error) => error))) {
+    for (const write of [cache.set('k', 1), cache.delete('k'), cache.invalidate('t'), cache.clear()].map((call) =>
+      call.catch((error) => error),
+    )) {
       expect(await write).toMatchObject({ code: 'CLOSED' });
     }
     expect(await kind.store.cache('closing').getMany(['k', 'last'])).toEqual(['cached', 'written']);

@@ -5,11 +5,11 @@ import Piscina from 'piscina';
 import { connect } from 'shardict';
 import { serve } from 'shardict/server';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { openAdmin } from '../remote/support.js';
 import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { openStore } from '../support/stores.js';
 import { inThread, sharedWords } from '../support/threads.js';
-import { openAdmin } from '../remote/support.js';
 import { heldLoader, TIMES, untilCalled } from './support.js';
 
 async function closing(opening) {
@@ -123,24 +123,27 @@ describeWithRedis('on Redis', () => {
     return { server, admin: openAdmin(server) };
   }
 
-  test.for(['+@all', '-eval'])("with the rights %s, a load spares another program's SET, and our del", async (rights) => {
-    const { server, admin } = await start();
-    await admin.acl('SETUSER', 'default', rights);
-    const store = await closing(connect(server.url));
-    const loader = heldLoader();
-    const keys = ['set', 'deleted', 'untouched'];
-    const fetched = keys.map((key) => store.fetch(key, loader));
-    await untilCalled(loader, 3);
-    await Promise.all([admin.set('set', '"theirs"'), store.del('deleted')]);
-    for (const { resolve } of loader.calls) resolve('loaded');
-    await Promise.all(fetched);
-    expect([await admin.mget(keys), await admin.dbsize()]).toEqual([['"theirs"', null, '"loaded"'], 2]);
-    const cache = store.cache('users');
-    await cache.fetch('k', () => 1, { tags: ['org'] });
-    expect(await cache.get('k')).toBe(1);
-    await cache.invalidate('org');
-    expect(await cache.get('k')).toBe(undefined);
-  });
+  test.for(['+@all', '-eval'])(
+    "with the rights %s, a load spares another program's SET, and our del",
+    async (rights) => {
+      const { server, admin } = await start();
+      await admin.acl('SETUSER', 'default', rights);
+      const store = await closing(connect(server.url));
+      const loader = heldLoader();
+      const keys = ['set', 'deleted', 'untouched'];
+      const fetched = keys.map((key) => store.fetch(key, loader));
+      await untilCalled(loader, 3);
+      await Promise.all([admin.set('set', '"theirs"'), store.del('deleted')]);
+      for (const { resolve } of loader.calls) resolve('loaded');
+      await Promise.all(fetched);
+      expect([await admin.mget(keys), await admin.dbsize()]).toEqual([['"theirs"', null, '"loaded"'], 2]);
+      const cache = store.cache('users');
+      await cache.fetch('k', () => 1, { tags: ['org'] });
+      expect(await cache.get('k')).toBe(1);
+      await cache.invalidate('org');
+      expect(await cache.get('k')).toBe(undefined);
+    },
+  );
 
   test('when it is full, a set removes the older value and an invalidation still holds', async () => {
     const { server, admin } = await start();
@@ -161,7 +164,12 @@ describeWithRedis('on Redis', () => {
     await server.stop();
     expect([await cache.get('k'), await cache.fetch('k', () => 'loaded')]).toEqual([undefined, 'loaded']);
     expect(onError.mock.calls.map(([{ code }]) => code)).toEqual(['DISCONNECTED', 'DISCONNECTED']);
-    for (const write of [() => cache.set('k', 1), () => cache.delete('k'), () => cache.invalidate('t'), () => cache.clear()]) {
+    for (const write of [
+      () => cache.set('k', 1),
+      () => cache.delete('k'),
+      () => cache.invalidate('t'),
+      () => cache.clear(),
+    ]) {
       await expect(write()).rejects.toMatchObject({ code: 'DISCONNECTED' });
     }
   });

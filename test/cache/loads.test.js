@@ -50,7 +50,10 @@ onEveryKind((kind) => {
     const other = await another(kind);
     await startLoad();
     await other.del('key');
-    expect(await Promise.all([kind.store, other].map((store) => store.fetch('key', () => 'new')))).toEqual(['new', 'new']);
+    expect(await Promise.all([kind.store, other].map((store) => store.fetch('key', () => 'new')))).toEqual([
+      'new',
+      'new',
+    ]);
   });
 
   test("one caller's abort fails no other, and the loader's signal fires when the last has left", async () => {

@@ -62,6 +62,13 @@ const WORK = {
       return id;
     };
   },
+  async 'write-objects'(): Promise<Operation> {
+    const orders = await openOrders();
+    return (sequence) => {
+      const id = pick(offset + sequence, KEYS);
+      return orders.set(`order:${id}`, order(id, sequence)).then(() => id);
+    };
+  },
   async write(): Promise<Operation> {
     const client: { set(key: string, value: string): Promise<unknown> } = await (redisPort ? openRedis : openShared)();
     const filler = 'x'.repeat(90);

@@ -59,5 +59,6 @@ function row(work: ClientOrders['work'], title: string, atLeast: number): Row {
 
 export const rows: Row[] = [
   row('objects', 'two processes, hot 1 KB objects, one write in 100', 10),
+  row('write-objects', 'two processes, 1 KB objects set one at a time', 1),
   row('write', 'two processes, SET one at a time', 1),
 ];

@@ -3,9 +3,9 @@ import { ignore } from '../backend.js';
 import type { Codec } from '../options.js';
 import type { CacheSetOptions } from './api.js';
 import type { BlockingBackend } from './backend.js';
-import { encodeEntry, setOrigin } from './entry.js';
+import { encodeEntry, hasTags, setOrigin, stamp } from './entry.js';
 import type { Owner } from './job.js';
-import { newLedgerId } from './ledger.js';
+import { newLedgerId, type Origin, Summary } from './ledger.js';
 import type { CacheKey, Held } from './local.js';
 import { checkKey, entryKeyOf } from './names.js';
 import { type CacheSettings, checkCallOptions, SET_CHECKS, Terms } from './settings.js';
@@ -74,6 +74,11 @@ export class Access implements Owner {
     const { backend } = shelf;
     const [entryKey, entry, keepMs] = this.prepare(key, value, options);
     try {
+      const guess = shelf.lastOrigin;
+      if (backend.writeDraft && guess && !hasTags(entry)) {
+        await backend.writeDraft(entryKey, setOrigin(entry, guess), this.amend(entry, guess), keepMs);
+        return;
+      }
       // An embedded store has it sent before this returns, or a `sync` call could overtake it.
       const ready = backend.blocking
         ? setOrigin(entry, shelf.originSync(backend.blocking))
@@ -134,6 +139,16 @@ export class Access implements Owner {
     const { onError } = this.options;
     // Whatever the listener does, thrown or rejected, must not fail the call that it hears of.
     if (onError) new Promise((resolve) => resolve(onError(error as Error))).catch(ignore);
+  }
+
+  /**
+   * On a server, an entry goes out with the last known origin, in the same round trip as the look at the ledger. This
+   * gives it again if that origin has been cleared away. One with tags would need a second look to tell.
+   */
+  private async amend(entry: Buffer, guess: Origin): Promise<Buffer | undefined> {
+    const origin = await this.shelf.origin();
+    if (origin instanceof Summary && origin.judge(guess, [])) return undefined;
+    return setOrigin(stamp(Buffer.from(entry)), origin);
   }
 
   private prepare(key: CacheKey, value: unknown, options?: CacheSetOptions<unknown>): [string, Buffer, number] {

@@ -58,6 +58,8 @@ export interface Backend {
 
   /** Stores an entry, for `ttlMs` unless that is 0. Later calls on the key wait for one that is still a promise. */
   write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown>;
+  /** Stores a draft at once, and then its amendment if there turns out to be one. Later calls on the key wait for both. */
+  writeDraft?(key: string, draft: Buffer, amendment: Promise<Buffer | undefined>, ttlMs: number): Promise<unknown>;
   remove(key: string): Promise<unknown>;
   /**
    * Makes a ledger if there is none, and enters pairs of field and fingerprint, in one step. It gives the ledger's id,

@@ -46,17 +46,24 @@ export function encodeEntry(
 ): Buffer {
   const valueAt = TAGS + tags.length * WIDE;
   const entry = codec ? encodeWith(codec, value, valueAt) : encodeValue(value, valueAt);
-  serial = (serial + 1) % HALF;
-  if (serial === 0) writer = randomInt(HALF);
   entry[0] = VERSION;
   entry[CODEC] = codec ? 1 : 0;
   entry.writeUInt16LE(tags.length, TAG_COUNT);
-  entry.writeInt32LE(writer, WRITER);
-  entry.writeInt32LE(serial, SERIAL);
   entry.writeUIntLE(staleMs, STALE_MS, WIDE);
   for (let i = 0; i < tags.length; i++) entry.writeUIntLE(tags[i], TAGS + i * WIDE, WIDE);
+  return stamp(entry);
+}
+
+/** Gives an entry a new stamp. */
+export function stamp(entry: Buffer): Buffer {
+  serial = (serial + 1) % HALF;
+  if (serial === 0) writer = randomInt(HALF);
+  entry.writeInt32LE(writer, WRITER);
+  entry.writeInt32LE(serial, SERIAL);
   return entry;
 }
+
+export const hasTags = (entry: Buffer): boolean => entry.readUInt16LE(TAG_COUNT) > 0;
 
 function encodeWith(codec: Codec<unknown>, value: unknown, valueAt: number): Buffer {
   const encoded = codec.encode(value);

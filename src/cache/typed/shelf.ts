@@ -31,6 +31,8 @@ export class Shelf {
     loads: 0,
     failures: 0,
   };
+  /** The ledger as `origin` last found it. */
+  lastOrigin: Origin | undefined = undefined;
   private readonly now: () => number;
   /** The same object for as long as the ledger has not changed. */
   private summary = NO_LEDGER;
@@ -111,7 +113,9 @@ export class Shelf {
   /** The origin of a value that is loaded from now on. It makes the ledger if need be. */
   async origin(): Promise<Origin> {
     const summary = await this.readSummary(true);
-    return summary.ledgerId !== 0 ? summary : originOf(await this.backend.mark(this.ledgerKey, newLedgerId(), []));
+    this.lastOrigin =
+      summary.ledgerId !== 0 ? summary : originOf(await this.backend.mark(this.ledgerKey, newLedgerId(), []));
+    return this.lastOrigin;
   }
 
   originSync(blocking: BlockingBackend): Origin {

@@ -87,12 +87,13 @@ export class RemoteBackend implements Backend {
   }
 
   write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown> {
-    const ready = Promise.resolve(entry);
-    const send = (bytes: Buffer): Promise<unknown> => {
-      if (isTooLong(bytes)) throw userError(VALUE_TOO_LONG);
-      return this.port.run(SET, ttlMs === 0 ? [key, bytes] : [key, bytes, 'PX', ttlMs]);
-    };
-    return this.queue(key, ready, send);
+    return this.queue(key, Promise.resolve(entry), (bytes) => this.store(key, bytes, ttlMs));
+  }
+
+  writeDraft(key: string, draft: Buffer, amendment: Promise<Buffer | undefined>, ttlMs: number): Promise<unknown> {
+    const drafted = this.inTurn(key, () => this.store(key, draft, ttlMs));
+    const amended = this.queue(key, amendment, (bytes) => (bytes ? this.store(key, bytes, ttlMs) : drafted));
+    return Promise.all([drafted, amended]);
   }
 
   remove(key: string): Promise<unknown> {
@@ -101,6 +102,11 @@ export class RemoteBackend implements Backend {
 
   mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
     return this.service.mark(key, newId, marks);
+  }
+
+  private store(key: string, entry: Buffer, ttlMs: number): Promise<unknown> {
+    if (isTooLong(entry)) return Promise.reject(userError(VALUE_TOO_LONG));
+    return this.port.run(SET, ttlMs === 0 ? [key, entry] : [key, entry, 'PX', ttlMs]);
   }
 
   private peekAt(

@@ -11,7 +11,6 @@ import { CommandWriter, ReplyParser } from './resp.js';
 let readBuffer: Buffer | undefined;
 // Taken at load, so that a test's fake timers cannot stall a call.
 const [later, after, cancel] = [setImmediate, setTimeout, clearTimeout];
-const resolved = Promise.resolve();
 
 interface Waiter {
   resolve(reply: Wire): void;
@@ -74,9 +73,8 @@ export class Line {
     this.writer.add(name, args);
     if (this.unsent === undefined) {
       this.unsent = waiter;
-      // Behind a command that is under way, one write can take all that this turn of the event loop sends.
-      if (this.holding === 0) void resolved.then(this.flush);
-      else later(this.flush);
+      // One write takes all that this turn of the event loop sends, and wakes the host once.
+      later(this.flush);
     }
     if (this.last === undefined) this.first = waiter;
     else this.last.next = waiter;

@@ -20,6 +20,7 @@ const actions = {
   fetchAll: (keys) => Promise.all(keys.map((key) => store.fetch(key, load))),
   fetchTyped: (keys) => Promise.all(keys.map((key) => store.cache('typed').fetch(key, load))),
   setTyped: (key, value, options) => store.cache('typed').set(key, value, options),
+  clearTyped: () => store.cache('typed').clear(),
   invalidateTyped: (tag) => store.cache('typed').invalidate(tag),
   /** Resolves once its loader runs, which never ends. */
   hang: (key) => new Promise((running) => void store.fetch(key, () => new Promise(() => running()))),

@@ -197,3 +197,18 @@ test("a hot value of the typed cache gives way to an own write at once, and to a
   block(LEASE_MS);
   expect(await read()).toBe(undefined);
 });
+
+test.each(['clearTyped', 'flushall'])("a set is kept, in its order, just after another process's %s", async (how) => {
+  useFolder();
+  const [cache, other] = [(await openShared()).cache('typed'), await openClient()];
+  await cache.set('first', 0);
+  await other(how);
+  await Promise.all([
+    cache.set('kept', 1),
+    cache.set('deleted', 2),
+    cache.delete('deleted'),
+    cache.set('twice', 3),
+    cache.set('twice', 4),
+  ]);
+  expect(await cache.getMany(['first', 'kept', 'deleted', 'twice'])).toEqual([undefined, 1, undefined, 4]);
+});
