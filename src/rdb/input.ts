@@ -6,6 +6,8 @@ import { expandLzf, measureLzf } from './lzf.js';
 import type { Slice } from './slice.js';
 
 const WINDOW_BYTES = 256 * 1024;
+/** Reads start small and double. Code that V8 compiles before it has seen a refill is thrown away at the first one. */
+const FIRST_READ_BYTES = 256;
 
 /** Redis's own limit on a string. */
 const MAX_STRING_BYTES = 512 * 1024 * 1024;
@@ -65,8 +67,8 @@ export class RdbInput {
   }
 
   byte(): number {
-    if (this.at === this.end) this.fill(1);
-    return this.bytes[this.at++];
+    const at = this.take(1);
+    return this.bytes[at];
   }
 
   int32(): number {
@@ -190,7 +192,8 @@ export class RdbInput {
     this.options.onProgress?.(this.position);
     if (length > this.bytes.length) this.admit(length);
     this.slide(length > this.bytes.length ? Buffer.allocUnsafeSlow(length) : this.bytes);
-    const limit = Math.min(Math.max(length, WINDOW_BYTES), this.file.size - this.base);
+    const usual = Math.min(FIRST_READ_BYTES + this.base, WINDOW_BYTES);
+    const limit = Math.min(Math.max(length, usual), this.file.size - this.base);
     while (this.end < length) {
       const read = this.file.read(this.bytes, this.end, limit - this.end, this.base + this.end);
       if (read === 0) throw new RdbError('RDB_TRUNCATED', 'the file was truncated while it was being read');
