@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startRedis } from '../../support/redis.js';
-import type { Context, Figures, Row } from '../harness/row.js';
+import type { Contender, Context, Figures, Row } from '../harness/row.js';
 import { openRedis, openStore, redisInfo, type Store } from '../support/contenders.js';
 import { measureRate, RATE, repeat } from '../support/measure.js';
 import { loadRedis, loadStore, someUser, user } from '../support/users.js';
@@ -12,6 +12,7 @@ import { loadRedis, loadStore, someUser, user } from '../support/users.js';
 const SMALL = 100_000;
 const LARGE = 1_000_000;
 const ROOMY = { maxMemory: '1gb' };
+const LOAD_RATE = 'keys/s';
 const FORKS = 5;
 const PAGE_BYTES = 4096;
 const MIB = 2 ** 20;
@@ -78,6 +79,27 @@ async function saveAndLoadRedis(context: Context, keys: number): Promise<Figures
   if ((await client.dbsize()) !== keys) throw new Error('the file did not bring back every key');
   const fileBytes = statSync(join(context.scratch, 'dump.rdb')).size;
   return { 'save ms': saveMs, 'second save ms': againMs, 'load ms': loadMs, 'file MiB': fileBytes / MIB };
+}
+
+/** The time that a file adds to a start, which is all that can be measured of Redis's load. */
+async function startFromFile(context: Context, keys: number): Promise<Figures> {
+  const snapshotFile = join(context.scratch, 'dump.rdb');
+  const source = await filledStore(context, keys);
+  await source.save(snapshotFile);
+  await source.close();
+  const emptyMs = await timeMs(() => openStore(context, ROOMY));
+  const startMs = performance.now();
+  const store = await openStore(context, { ...ROOMY, snapshotFile });
+  const loadMs = performance.now() - startMs - emptyMs;
+  if (store.stats().keys !== keys) throw new Error('the file did not bring back every key');
+  return { 'load ms': loadMs };
+}
+
+function loadSpeed(measure: (context: Context, keys: number) => Promise<Figures>): Contender {
+  return async (context) => {
+    const loadMs = (await measure(context, SMALL))['load ms'];
+    return { [LOAD_RATE]: (SMALL / loadMs) * 1000, 'load ms': loadMs };
+  };
 }
 
 async function writeRate(context: Context, keys: number, forked: boolean): Promise<Figures> {
@@ -187,6 +209,19 @@ export const rows: Row[] = [
         { work: `${work}, 1M against 100k`, figure: `${work} ms`, against: ['shardict-100k'], atMost: 12 },
       ]),
       { work: "the saver's memory, 1M against 100k", figure: 'saver MiB', against: ['shardict-100k'], atMost: 1.5 },
+    ],
+  },
+  {
+    id: 'load-100k',
+    title: 'Loading 100k hashes',
+    contenders: {
+      shardict: loadSpeed(saveAndLoad),
+      'shardict-at-start': loadSpeed(startFromFile),
+      redis: loadSpeed(saveAndLoadRedis),
+    },
+    targets: [
+      { work: '`load` of 100k hashes', figure: LOAD_RATE, against: ['redis'], atLeast: 0.6 },
+      { work: 'the same as `snapshotFile`', figure: LOAD_RATE, of: 'shardict-at-start', against: ['redis'] },
     ],
   },
   writesRow(SMALL, '100k'),
