@@ -1,12 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { readRecorded, whyAbsent } from '../../build/load/bench/support/recorded.js';
 import { TinyLfu } from '../../build/load/bench/support/tiny-lfu.js';
-import * as traces from '../../build/load/bench/support/traces.js';
+import * as synthetic from '../../build/load/bench/support/traces.js';
 import { Engine } from '../../src/commands/engine.js';
 import { ShardMemory } from '../../src/keyspace/shard-memory.js';
 import { openEngine } from '../support/engine.js';
 import { openStore } from '../support/stores.js';
 
+const traces = { ...synthetic };
 const VALUE = 'v'.repeat(100);
 const ENTRIES = 1000;
 const MAX_BYTES = ENTRIES * 156;

@@ -169,6 +169,18 @@ test.each([
   expect(Math.min(cutShort[DEATH], cutShort[TOO_LONG])).toBeGreaterThan(20);
 });
 
+test.each(['s3-fifo', 'allkeys-lru'])('under %s passing over used keys commits no earlier write', (eviction) => {
+  const shard = openEngine({ maxBytes: 2 ** 15, eviction });
+  fill(shard, 300);
+  const before = contents(shard);
+  const { keyspace } = shard;
+  keyspace.remove(keyspace.eviction.queues.window.first);
+  keyspace.reserve(2000, 0, 0);
+  shard.engine.abort();
+  shard.validate();
+  expect(contents(shard)).toEqual(before);
+});
+
 test('no reader is let in while a change can still be rolled back', () => {
   const shard = openEngine();
   const { arena, versions } = shard.keyspace;

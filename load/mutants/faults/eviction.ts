@@ -16,7 +16,7 @@ export default [
     file: 'src/keyspace/room.ts',
     find: 'alone ? host.commitStep : leaveOpen',
     replace: 'host.commitStep',
-    checks: ['test/memory/undo.test.js'],
+    checks: ['test/memory/undo.test.js: passing over used keys'],
   },
   {
     name: 'trends-kept-by-each-thread',
