@@ -31,7 +31,7 @@ export class Lookahead {
   readonly requests = Array.from({ length: GROUP }, () => new Request());
   readonly shards = new Int32Array(GROUP);
   /** Where each command ends in the input. */
-  readonly ends = new Float64Array(GROUP);
+  readonly ends: number[] = [];
   private readonly name = new Words();
   /** Where the header that `readHeader` last read ends. */
   private headerEnd = 0;

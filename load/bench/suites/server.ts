@@ -39,6 +39,9 @@ async function measure(context: Context, port: number, test: Test): Promise<Figu
     await client.mset(keys.flatMap((key) => [key, 'x'.repeat(VALUE_BYTES)]));
   }
 
+  // Twice, with all that the measurement does: V8 compiles again after the first hang-up and the first INFO.
+  await redisBenchmark(port, test, WARM_UP_REQUESTS);
+  await redisCpuUs(client);
   const warmUp = await redisBenchmark(port, test, WARM_UP_REQUESTS);
   const requests = Math.round((warmUp.rate * context.durationMs) / 1000);
   const cpuBeforeUs = await redisCpuUs(client);
