@@ -4,7 +4,6 @@ import type { Mutant } from '../mutant.js';
 const BORROWER = 'src/caller/borrower.ts';
 const CONNECTION = 'src/caller/connection.ts';
 const LOCK = 'src/transport/lock.ts';
-const OWNER = 'src/shard/owner.ts';
 
 const borrowing = (words: string): string[] => [`test/caller/borrowing.test.js: ${words}`];
 
