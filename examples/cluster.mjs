@@ -10,6 +10,7 @@ const VISITS = 2500;
 
 // A service would keep the default lingerMs, so that its data outlives a restart.
 const store = await share('cluster-example', { maxMemory: '64mb', lingerMs: 0 });
+const texts = store.cache('texts', { ttlMs: 60_000 });
 
 async function queryGreeting() {
   await store.incr('queries');
@@ -25,7 +26,7 @@ if (cluster.isPrimary) {
 } else {
   for (let i = 0; i < VISITS; i++) {
     // One worker runs the query. After that, each answers from its own memory.
-    await store.fetch('greeting', queryGreeting, { ttlMs: 60_000 });
+    await texts.fetch('greeting', queryGreeting);
     await store.incr('visits');
   }
   cluster.worker.disconnect();
