@@ -10,6 +10,7 @@ const SHARDS = 2;
 const POOL_THREADS = 2;
 const IN_FLIGHT = 1000;
 const CITIES_PER_TASK = 5000;
+const CACHE_ROUNDS = 1000;
 
 const cities = readCities();
 const countries = new Map<string, Record<string, string>>();
@@ -81,10 +82,27 @@ for (const [country, names] of countries) {
 }
 check('DBSIZE', await store.dbsize(), cities.length + countries.size + 1);
 
+// Whole objects in a typed cache: loaded once, read back, and then invalidated by a tag.
+const regions = store.cache<{ loaded: Date; names: string[] }>('countries', { ttlMs: 3_600_000 });
+const loaded = new Date();
+const regionOf = (country: string) => ({ loaded, names: Object.values(countries.get(country) ?? {}) });
+const codes = [...countries.keys()];
+await phase('cache.fetch an object per country, and cache.sync.get', CACHE_ROUNDS * codes.length, async (advance) => {
+  for (const code of codes) await regions.fetch(code, regionOf, { tags: [`letter:${code[0]}`] });
+  for (let round = 0; round < CACHE_ROUNDS; round++) {
+    for (const code of codes) check(`the cached date of ${code}`, regions.sync.get(code)?.loaded.getTime(), +loaded);
+    advance(codes.length);
+  }
+});
+const { loads, hits, decodes } = regions.stats();
+await regions.invalidate('letter:A');
+for (const code of codes) check(`the cached ${code}`, regions.sync.get(code), code[0] === 'A' ? undefined : regionOf(code));
+console.log(`\nTyped cache: ${count(loads)} loads, then ${count(hits)} hits with ${count(decodes)} decodes.`);
+
 // A field TTL moves a small hash to the third encoding.
 await store.hexpire('city:0', 3600, ['visits']);
 const encodings = new Map<string, number>();
-for (const key of await store.keys('*')) {
+for (const key of await store.keys('[cv]*')) {
   const label = `${key.replace(/:.*/, ':*')} ${store.sync.call('OBJECT', 'ENCODING', key)}`;
   encodings.set(label, (encodings.get(label) ?? 0) + 1);
 }

@@ -3,6 +3,9 @@ import type { Key } from '../input/words.js';
 
 export type Stored = string | Buffer;
 
+/** An embedded store answers at once if it can borrow the shard. */
+export type Soon<T> = T | Promise<T>;
+
 /** What a key held when its lease was granted. */
 export interface Found {
   readonly stored: Buffer;
@@ -22,7 +25,7 @@ export interface Lease {
    * In one step, ends the lease and stores a value, for `ttlMs` unless that is 0. With no value, or no room for it,
    * the key is removed.
    */
-  fill(stored: Stored | undefined, ttlMs: number): Promise<unknown>;
+  fill(stored: Stored | undefined, ttlMs: number): Soon<unknown>;
   drop(): Promise<unknown>;
 }
 
@@ -41,7 +44,7 @@ export interface Rival {
 /** Decides who loads a key, among all who share a store. */
 export interface Leases {
   /** Undefined if the store can grant no lease just now, and so would take no value either. */
-  take(key: Key, isBackground: boolean): Promise<Lease | Rival | undefined>;
+  take(key: Key, isBackground: boolean): Soon<Lease | Rival | undefined>;
 }
 
 /** The commands that are sent as a user's own would be. A near cache may answer the reads. */

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { type Check, checkAgainst } from '../input/checks.js';
 import { copyWord, type Key, wordText } from '../input/words.js';
 import { type Found, ignore, isClosed, type PlainCommands, type Stored } from './backend.js';
-import type { Job, LoadContext } from './flight.js';
+import { contextOf, type Job, type LoadContext } from './flight.js';
 import type { Loads } from './loads.js';
 import { CODEC, type Codec, SIGNAL, TIMEOUT } from './options.js';
 
@@ -95,12 +95,12 @@ class FetchJob<T, K extends Key> implements Job {
     return found && !isStale(found.leftMs, this.options.staleMs ?? 0) ? found.stored : undefined;
   }
 
-  async load(context: LoadContext): Promise<Stored | undefined> {
+  async load(flight: LoadContext): Promise<Stored | undefined> {
     const { loader, options } = this;
     const key = copyWord(this.key);
     // A loader that asks for neither may have a second parameter of its own.
     const isLimited = options.signal !== undefined || options.timeoutMs !== undefined;
-    const value = await (isLimited ? loader(key, context) : (loader as Loader<T, K>)(key));
+    const value = await (isLimited ? loader(key, contextOf(flight)) : (loader as Loader<T, K>)(key));
     return value === undefined ? undefined : encode(value, options);
   }
 

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Key } from '../input/words.js';
-import { type Found, ignore, type Lease, type Leases, type Stored } from './backend.js';
+import { type Found, ignore, type Lease, type Leases, type Rival, type Soon, type Stored } from './backend.js';
 
 /** How long a caller with no value waits for a background refresh, whose thread may be parked, before it takes over. */
 export const PATIENCE_MS = 500;
@@ -27,8 +27,8 @@ export interface Job {
   look(): Promise<Stored | undefined>;
   /** Called under the lease, just before a load. Gives the value that was found if it makes the load needless. */
   prepare(found: Found | undefined): Stored | undefined | Promise<Stored | undefined>;
-  /** Calls the loader, and encodes its value. */
-  load(context: LoadContext): Promise<Stored | undefined>;
+  /** Calls the loader, and encodes its value. The loader is to get `contextOf(flight)`, if anything. */
+  load(flight: LoadContext): Promise<Stored | undefined>;
   /** Hears that the store has failed. Unless it throws, the load goes on, and its value is not cached. */
   storeFailed(error: unknown, isLoaded: boolean): void;
   /** Hears that this caller is about to wait for another. */
@@ -112,10 +112,11 @@ export class Flight {
       if (stored !== undefined || this.hasGivenUp) return stored;
       this.askedAt = tick();
       this.hasCalledLoader = true;
-      stored = await job.load(contextOf(this));
+      stored = await job.load(this);
       if (this.lease && (stored !== undefined || (job.removesOnNothing && this.lease.found))) {
         try {
-          await this.lease.fill(stored, job.keepMs);
+          const filled = this.lease.fill(stored, job.keepMs);
+          if (filled instanceof Promise) await filled;
           this.lease = undefined;
         } catch (error) {
           job.storeFailed(error, true);
@@ -130,12 +131,22 @@ export class Flight {
   }
 
   /** Gets the lease, or else the value that another has loaded meanwhile. */
-  private async acquire(): Promise<Stored | undefined> {
+  private acquire(): Soon<Stored | undefined> {
+    const claim = this.claim();
+    if (claim instanceof Promise || !claim?.isHeld) return this.contend(claim);
+    this.lease = claim;
+    return this.job.prepare(claim.found);
+  }
+
+  private claim(): Soon<Lease | Rival | undefined> {
+    this.askedAt = tick();
+    return this.leases.take(this.job.key, this.isBackground);
+  }
+
+  private async contend(first: Soon<Lease | Rival | undefined>): Promise<Stored | undefined> {
     const { job } = this;
     let patientUntilMs: number | undefined;
-    while (!this.abandonment) {
-      this.askedAt = tick();
-      const claim = await this.leases.take(job.key, this.isBackground);
+    for (let claim = await first; ; claim = await this.claim()) {
       if (claim === undefined) break;
       if (claim.isHeld) {
         this.lease = claim;
@@ -150,7 +161,7 @@ export class Flight {
       await (claim.isBackground && nowMs() >= patientUntilMs ? claim.oust() : claim.wait());
       this.askedAt = tick();
       const stored = await job.look();
-      if (stored !== undefined) return stored;
+      if (stored !== undefined || this.abandonment) return stored;
     }
     return undefined;
   }
@@ -162,7 +173,8 @@ export class Flight {
   }
 }
 
-function contextOf(flight: Flight): LoadContext {
+/** Hides all of a flight but its signal. */
+export function contextOf(flight: LoadContext): LoadContext {
   return {
     get signal() {
       return flight.signal;

@@ -2,13 +2,14 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { Connection } from '../caller/connection.js';
 import { asBuffers } from '../caller/decode.js';
 import { InterruptedError, userError } from '../caller/errors.js';
+import { turns } from '../caller/turns.js';
 import type { Command } from '../commands/command.js';
 import { MAX_VALUE_BYTES } from '../commands/limits.js';
 import type { Request } from '../commands/request.js';
 import { commandNamed } from '../commands/table.js';
 import type { Key } from '../input/words.js';
 import { bellOf } from '../keyspace/leases.js';
-import type { Found, Lease, Leases, Rival, Stored } from './backend.js';
+import type { Found, Lease, Leases, Rival, Soon, Stored } from './backend.js';
 
 const [TAKE, CHECK, DROP, FILL] = ['leasetake', 'leasecheck', 'leasedrop', 'leasefill'].map(commandNamed);
 
@@ -52,18 +53,26 @@ export class ShardLease implements Lease {
     return (await this.send(CHECK)) === 1;
   }
 
-  fill(stored: Stored | undefined, ttlMs: number): Promise<unknown> {
+  fill(stored: Stored | undefined, ttlMs: number): Soon<unknown> {
     return stored === undefined || isTooLong(stored) ? this.send(FILL) : this.send(FILL, ttlMs, stored);
   }
 
-  drop(): Promise<unknown> {
+  async drop(): Promise<unknown> {
     return this.send(DROP);
   }
 
   /** Leases outlive a shard's worker, so a command that its death interrupted is sent again. */
-  send(command: Command, number?: number, stored?: Stored, attempts: number = ATTEMPTS): Promise<unknown> {
+  send(command: Command, number?: number, stored?: Stored, attempts: number = ATTEMPTS): Soon<unknown> {
+    const { connection } = this;
     try {
-      return this.connection.run(command, this.request(command, number, stored), asBuffers).catch((error) => {
+      const request = this.request(command, number, stored);
+      const shard = connection.route(command, request);
+      const reader = connection.runHere(command, request, shard);
+      if (reader !== undefined) {
+        turns.spend(request.end);
+        return asBuffers(reader);
+      }
+      return connection.ask(command, request, shard, asBuffers).catch((error) => {
         if (attempts === 1 || !(error instanceof InterruptedError && error.code === 'SHARDDOWN')) throw error;
         return this.send(command, number, stored, attempts - 1);
       });
@@ -99,25 +108,30 @@ export class ShardLeases implements Leases {
   /** `connect` throws once the store is closed, so that this keeps none of its memory. */
   constructor(private readonly connect: () => Connection) {}
 
-  async take(key: Key, isBackground: boolean): Promise<ShardLease | Rival> {
+  take(key: Key, isBackground: boolean): Soon<ShardLease | Rival> {
     const connection = this.connect();
     lastSerial = (lastSerial + 1) & 0x3fffffff;
     const lease = new ShardLease(connection, key, connection.token, lastSerial);
-    for (;;) {
-      const reply = (await lease.send(TAKE, Number(isBackground))) as TakeReply;
-      if (reply === null) return lease;
-      if (reply.length === 2) {
-        lease.found = { stored: reply[0], leftMs: reply[1] };
-        return lease;
-      }
-      const [holder, serial, flag, bell] = reply;
-      const other = new ShardLease(connection, key, holder, serial);
-      if (isAttached(connection, holder)) {
-        const { id } = other;
-        return { isHeld: false, id, isBackground: flag === 1, wait: () => other.wait(bell), oust: () => other.drop() };
-      }
-      await other.drop();
+    const reply = lease.send(TAKE, Number(isBackground)) as Soon<TakeReply>;
+    return reply === null ? lease : this.settle(lease, key, isBackground, reply);
+  }
+
+  private async settle(lease: ShardLease, key: Key, isBackground: boolean, sent: Soon<TakeReply>): Promise<ShardLease | Rival> {
+    const reply = await sent;
+    if (reply === null) return lease;
+    if (reply.length === 2) {
+      lease.found = { stored: reply[0], leftMs: reply[1] };
+      return lease;
     }
+    const connection = this.connect();
+    const [holder, serial, flag, bell] = reply;
+    const other = new ShardLease(connection, key, holder, serial);
+    if (isAttached(connection, holder)) {
+      const { id } = other;
+      return { isHeld: false, id, isBackground: flag === 1, wait: () => other.wait(bell), oust: () => other.drop() };
+    }
+    await other.drop();
+    return this.take(key, isBackground);
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Loads } from '../cache/loads.js';
 import { Caches } from '../cache/typed/caches.js';
 import { EmbeddedBackend } from '../cache/typed/embedded.js';
 import { Connection } from '../caller/connection.js';
@@ -17,6 +18,8 @@ const attachments = new Map<string, Attachment>();
 
 /** What a thread's clients of one store share. Once ended it refers to no shared memory, so that can be collected. */
 export class Attachment {
+  /** It refers to no shared memory once the attachment has ended. */
+  readonly loads: Loads;
   private live: Live | undefined;
   private lastStats: Stats | undefined;
   private clients = 0;
@@ -35,6 +38,7 @@ export class Attachment {
   private constructor(handle: HandleContents) {
     const connection = new Connection(handle);
     const backend = new EmbeddedBackend(connection);
+    this.loads = backend.loads;
     this.live = { connection, backend, caches: new Caches(backend) };
   }
 

@@ -179,8 +179,8 @@ export class Client implements Dispatcher {
     }, commands);
   }
 
-  async fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
-    return fetchThrough(this as unknown as Commands, this.#attachment.backend.loads, key, loader, options);
+  fetch<T, K extends Key>(key: K, loader: Loader<T, K>, options?: FetchOptions<T>): Promise<T> {
+    return fetchThrough(this as unknown as Commands, this.#attachment.loads, key, loader, options);
   }
 
   cache(name: string, options?: CacheOptions<unknown>): unknown {

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { hashTag, marksOf } from '../../src/cache/typed/ledger.ts';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 import { inThread } from '../support/threads.js';
@@ -42,6 +43,30 @@ test.for([
   await warm(cache, 'k');
   await inThread(store, change);
   expect(cache.sync.get('k')).toBe(expected);
+});
+
+test('a change ends every hot value that it concerns, whichever is read first', async () => {
+  const cache = (await openStore()).cache('users');
+  const keys = Array.from({ length: 20 }, (_, index) => index);
+  for (const value of ['old', 'new']) {
+    for (const key of keys) await cache.set(key, value, { tags: ['org'] });
+    for (const key of keys) expect(await warm(cache, key)).toBe(value);
+  }
+  await cache.invalidate('org');
+  expect(keys.map((key) => cache.sync.get(key))).toEqual(keys.map(() => undefined));
+});
+
+test('of two tags that share a field of the record, the second does not undo the first', async () => {
+  const cache = (await openStore()).cache('users');
+  const fieldOf = (tag) => marksOf([hashTag(tag)])[0];
+  let other = 0;
+  while (fieldOf(`${other}`) !== fieldOf('org')) other++;
+  await cache.set('first', 1, { tags: ['org'] });
+  await cache.set('second', 2, { tags: [`${other}`] });
+  await cache.invalidate('org');
+  expect(await cache.get('second')).toBe(2);
+  await cache.invalidate(`${other}`);
+  expect(await cache.getMany(['first', 'second'])).toEqual([undefined, undefined]);
 });
 
 test('a hot value ends with its fresh time, and with its stale time', async () => {

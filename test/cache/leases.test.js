@@ -56,6 +56,20 @@ test('the refresh of a thread that its pool has parked is taken over, and stores
   expect(await store.fetch('key', () => 'mine', { ...TIMES, timeoutMs: 10_000 })).toBe('mine');
 });
 
+test('a voided load stores nothing under the lease of the next, which a later caller starts', async () => {
+  const store = await openStore();
+  const loader = heldLoader();
+  const first = store.fetch('key', loader);
+  await untilCalled(loader, 1);
+  await store.del('key');
+  const second = store.fetch('key', loader);
+  await untilCalled(loader, 2);
+  loader.calls[0].resolve('old');
+  expect([await first, await store.get('key')]).toEqual(['old', null]);
+  loader.calls[1].resolve('new');
+  expect([await second, await store.get('key')]).toEqual(['new', '"new"']);
+});
+
 test('a value past the limit of 256 MiB is given, and not cached', async () => {
   const store = await openStore();
   const codec = { encode: (value) => value, decode: (stored) => stored };

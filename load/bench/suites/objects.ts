@@ -3,7 +3,7 @@ import { performance } from 'node:perf_hooks';
 import { type City, readCities } from '../../support/cities.js';
 import type { Contender, Context, Figures, Row, Target } from '../harness/row.js';
 import { openStore } from '../support/contenders.js';
-import { collectGarbage, measureRate, RATE, repeat } from '../support/measure.js';
+import { collectGarbage, consume, measureRate, RATE, repeat } from '../support/measure.js';
 import { startThread } from '../support/threads.js';
 import { pick } from '../support/users.js';
 
@@ -131,15 +131,36 @@ function hitRows(size: string, bytes: number): Row[] {
   ];
 }
 
+const TURN_MS = 50;
+const SHARE = 'disturbed / undisturbed';
+const [IS_ON, WRITTEN] = [0, 1];
+
+/** The writer is on and off in short turns, so that a change in the machine's speed counts for both. */
 async function readBesideWriter(context: Context): Promise<Figures> {
   const { store, cache } = await openCache(context, HOT, 1000);
-  const written = new Int32Array(new SharedArrayBuffer(8));
-  await startThread(context, 'pacer', { handle: store.handle(), writesPerSecond: DISTURBING_WRITES, written });
-  const [startMs, before] = [performance.now(), Atomics.load(written, 0)];
-  const figures = await measureRate((sequence) => cache.sync.get(someKey(sequence))?.id, context);
-  const writeRate = ((Atomics.load(written, 0) - before) / (performance.now() - startMs)) * 1000;
+  const words = new Int32Array(new SharedArrayBuffer(8));
+  await startThread(context, 'pacer', { handle: store.handle(), writesPerSecond: DISTURBING_WRITES, words });
+  let sequence = 0;
+  function readsPerSecond(isOn: boolean): number {
+    Atomics.store(words, IS_ON, Number(isOn));
+    Atomics.notify(words, IS_ON);
+    const [startMs, first] = [performance.now(), sequence];
+    while (performance.now() - startMs < TURN_MS) {
+      for (let i = 0; i < 1000; i++) consume(cache.sync.get(someKey(sequence++))?.id);
+    }
+    return ((sequence - first) / (performance.now() - startMs)) * 1000;
+  }
+  for (let turn = 0; turn < 20; turn++) readsPerSecond(turn % 2 === 0);
+  const rounds = Math.ceil(context.durationMs / TURN_MS);
+  const before = Atomics.load(words, WRITTEN);
+  let [disturbed, alone] = [0, 0];
+  for (let round = 0; round < rounds; round++) {
+    disturbed += readsPerSecond(true) / rounds;
+    alone += readsPerSecond(false) / rounds;
+  }
+  const writeRate = ((Atomics.load(words, WRITTEN) - before) / (rounds * TURN_MS)) * 1000;
   if (writeRate < 0.9 * DISTURBING_WRITES) throw new Error(`the other thread made only ${writeRate} writes a second`);
-  return { ...figures, 'writes/s': writeRate };
+  return { [RATE]: disturbed, 'undisturbed ops/s': alone, [SHARE]: disturbed / alone, 'writes/s': writeRate };
 }
 
 const SPREAD_KEYS = Math.ceil((SPREAD.localBytes * SPREAD.times) / 1000);
@@ -163,9 +184,9 @@ export const rows: Row[] = [
   {
     id: 'object-get-disturbed',
     title: '`cache.sync.get` while another thread writes 100k other keys a second',
-    contenders: { shardict: readBesideWriter, 'shardict-undisturbed': (context) => readHot(context, 1000) },
+    contenders: { shardict: readBesideWriter },
     targets: [
-      { work: '`cache.sync.get` beside a writer', figure: RATE, against: ['shardict-undisturbed'], atLeast: 0.7 },
+      { work: '`cache.sync.get` beside a writer', figure: SHARE, atLeast: 0.7 },
     ],
   },
   {

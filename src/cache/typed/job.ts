@@ -1,5 +1,5 @@
 import type { Found, Stored } from '../backend.js';
-import type { Job, LoadContext } from '../flight.js';
+import { contextOf, type Job, type LoadContext } from '../flight.js';
 import type { Codec } from '../options.js';
 import { decodeEntry, encodeEntry, Head, setOrigin } from './entry.js';
 import { NO_ORIGIN, type Origin } from './ledger.js';
@@ -82,11 +82,11 @@ export class CacheJob implements Job {
     return undefined;
   }
 
-  async load(context: LoadContext): Promise<Stored | undefined> {
+  async load(flight: LoadContext): Promise<Stored | undefined> {
     const { terms } = this;
     let value: unknown;
     try {
-      value = await this.supply.load(context);
+      value = await this.supply.load(contextOf(flight));
     } catch (error) {
       this.hasLoaderFailed = true;
       throw error;
