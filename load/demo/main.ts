@@ -96,7 +96,8 @@ await phase('cache.fetch an object per country, and cache.sync.get', CACHE_ROUND
 });
 const { loads, hits, decodes } = regions.stats();
 await regions.invalidate('letter:A');
-for (const code of codes) check(`the cached ${code}`, regions.sync.get(code), code[0] === 'A' ? undefined : regionOf(code));
+for (const code of codes)
+  check(`the cached ${code}`, regions.sync.get(code), code[0] === 'A' ? undefined : regionOf(code));
 console.log(`\nTyped cache: ${count(loads)} loads, then ${count(hits)} hits with ${count(decodes)} decodes.`);
 
 // A field TTL moves a small hash to the third encoding.

@@ -116,7 +116,12 @@ export class ShardLeases implements Leases {
     return reply === null ? lease : this.settle(lease, key, isBackground, reply);
   }
 
-  private async settle(lease: ShardLease, key: Key, isBackground: boolean, sent: Soon<TakeReply>): Promise<ShardLease | Rival> {
+  private async settle(
+    lease: ShardLease,
+    key: Key,
+    isBackground: boolean,
+    sent: Soon<TakeReply>,
+  ): Promise<ShardLease | Rival> {
     const reply = await sent;
     if (reply === null) return lease;
     if (reply.length === 2) {

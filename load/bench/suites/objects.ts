@@ -14,6 +14,7 @@ interface Region {
 }
 
 const HOT = 2000;
+const HOT_LOCAL_BYTES = 32 * 2 ** 20;
 const TTL_MS = 3_600_000;
 const DISTURBING_WRITES = 100_000;
 const SPREAD = { localBytes: 2 ** 20, times: 100 };
@@ -43,7 +44,7 @@ async function fill(count: number, bytes: number, set: (key: string, region: Reg
   for (let id = 0; id < count; id++) await set(keyOf(id), make(id));
 }
 
-async function openCache(context: Context, count: number, bytes: number, localBytes?: number) {
+async function openCache(context: Context, count: number, bytes: number, localBytes = HOT_LOCAL_BYTES) {
   const store = await openStore(context, { maxMemory: '512mb' });
   const cache = store.cache<Region>('regions', { ttlMs: TTL_MS, localBytes });
   await fill(count, bytes, (key, region) => cache.sync.set(key, region, { tags: tagsOf }));
@@ -185,9 +186,7 @@ export const rows: Row[] = [
     id: 'object-get-disturbed',
     title: '`cache.sync.get` while another thread writes 100k other keys a second',
     contenders: { shardict: readBesideWriter },
-    targets: [
-      { work: '`cache.sync.get` beside a writer', figure: SHARE, atLeast: 0.7 },
-    ],
+    targets: [{ work: '`cache.sync.get` beside a writer', figure: SHARE, atLeast: 0.7 }],
   },
   {
     id: 'object-get-spread',

@@ -7,8 +7,20 @@ const witness = 'src/caller/witness.ts';
 const changed = [`${TESTS}: ends with another thread`];
 
 export default [
-  { name: 'decoded-value-outlives-its-key', file: shelf, find: ' || !held.proof.holds(nowMs)', replace: '', checks: changed },
-  { name: 'decoded-value-outlives-its-tags', file: shelf, find: ' || !this.summaryProof.holds(nowMs)', replace: '', checks: changed },
+  {
+    name: 'decoded-value-outlives-its-key',
+    file: shelf,
+    find: ' || !held.proof.holds(nowMs)',
+    replace: '',
+    checks: changed,
+  },
+  {
+    name: 'decoded-value-outlives-its-tags',
+    file: shelf,
+    find: ' || !this.summaryProof.holds(nowMs)',
+    replace: '',
+    checks: changed,
+  },
   {
     name: 'decoded-value-outlives-its-deadline',
     file: shelf,
