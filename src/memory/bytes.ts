@@ -2,6 +2,8 @@
 const BYTE_LOOP_BYTES = 96;
 const WORD_LOOP_BYTES = 384;
 
+export const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+
 /** The same memory seen as bytes and as 32-bit words. */
 export interface Region {
   readonly bytes: Buffer;

@@ -1,4 +1,4 @@
-import { copyBytes, padded } from './bytes.js';
+import { copyBytes, LITTLE_ENDIAN, padded } from './bytes.js';
 import { Scratch } from './scratch.js';
 import type { View } from './view.js';
 
@@ -8,7 +8,6 @@ const SHORT_TEXT = 40;
 const MEASURED_TEXT = 4096;
 const UNALIGNED_LOOP_BYTES = 256;
 const ZERO = 0x30;
-const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
 /**
  * A list of byte strings in one buffer. Each starts on a word and is padded with zeros,

@@ -115,6 +115,25 @@ export class RdbInput {
     else into.spell(this.integerString(first));
   }
 
+  /** Points `into` at the next `count` strings, lengths included, if all are short, plain and in the window already. */
+  shortStrings(count: number, into: Slice): boolean {
+    const { bytes, end } = this;
+    let at = this.at;
+    for (let left = count; left > 0; left--) {
+      if (at >= end || bytes[at] >= Length.medium) return false;
+      at += 1 + bytes[at];
+    }
+    if (at > end) return false;
+    into.point(bytes, this.at, at);
+    this.at = at;
+    return true;
+  }
+
+  /** The window, which the slices of plain strings point into. */
+  get data(): DataView {
+    return this.view;
+  }
+
   skip(length: number): void {
     this.expect(length);
     for (let rest = length; rest > 0; rest -= WINDOW_BYTES) this.take(Math.min(rest, WINDOW_BYTES));

@@ -28,6 +28,8 @@ export interface RdbVisitor {
   key(name: Slice, format: ValueFormat, expiresAtMs: number, database: number, exactMs: number | bigint): void;
   field(name: Slice, expiresAtMs: number): void;
   value(value: Slice): void;
+  /** May come in place of all of a hash's `field` and `value`: each string follows its length, a byte below 64. */
+  shortPairs?(pairs: Slice, data: DataView): void;
   endKey(fileBytes: number): void;
 }
 
@@ -263,7 +265,12 @@ class RdbReader {
 
   private readHash(hasTtls: boolean, originMs: number): void {
     const { input, visitor, first } = this;
-    for (let left = input.count(); left > 0; left--) {
+    const count = input.count();
+    if (!hasTtls && visitor.shortPairs !== undefined && input.shortStrings(2 * count, first)) {
+      visitor.shortPairs(first, input.data);
+      return;
+    }
+    for (let left = count; left > 0; left--) {
       const offsetMs = hasTtls ? input.length() : 0;
       input.string(first);
       visitor.field(first, offsetMs === 0 ? 0 : Math.max(1, this.checkFieldExpiry(originMs + offsetMs)));

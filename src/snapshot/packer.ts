@@ -10,7 +10,7 @@ import { POINTER_BYTES } from '../hash/hashtable.js';
 import { fieldBytes } from '../hash/hashtable-writer.js';
 import { DEADLINE_BYTES, ListpackReader, packDeadline, packString } from '../hash/listpack.js';
 import type { ShardBuffers } from '../keyspace/shard-memory.js';
-import { copyBytes, copyWords, padded } from '../memory/bytes.js';
+import { copyBytes, copyWords, LITTLE_ENDIAN, padded } from '../memory/bytes.js';
 import { Scratch } from '../memory/scratch.js';
 import { type Deadline, isDue } from '../memory/timers.js';
 import { View } from '../memory/view.js';
@@ -119,7 +119,9 @@ export class Packer implements RdbVisitor {
     if (expiresAtMs !== 0 && (header.watch === 0 || expiresAtMs < header.watch)) header.watch = expiresAtMs;
     if (name.length > MAX_NAME_BYTES) throw this.tooLarge('has a field name of over 8 MiB');
     this.append(name);
-    if (this.fitsListpack) this.fitsListpack = this.fields < this.maxFields && this.isSurelyNew(name);
+    if (this.fitsListpack) {
+      this.fitsListpack = this.fields < this.maxFields && this.isSurelyNew(name.bytes, name.start, name.end);
+    }
     this.fields++;
   }
 
@@ -135,6 +137,26 @@ export class Packer implements RdbVisitor {
     }
     this.append(value);
     if (header.kind === LISTPACK_EX) batch.end = packDeadline(batch.bytes, batch.end, this.fieldDeadline);
+  }
+
+  /** They are laid out as a listpack already, and are copied as one piece. */
+  shortPairs({ bytes, start, end }: Slice, data: DataView): void {
+    if (!this.wanted) return;
+    let fits = true;
+    for (let name = start; name < end; this.fields++) {
+      const value = name + 1 + bytes[name];
+      fits &&= this.fields < this.maxFields && Math.max(bytes[name], bytes[value]) <= this.maxFieldBytes;
+      fits &&= this.isSurelyNew(bytes, name + 1, value);
+      name = value + 1 + bytes[value];
+    }
+    this.fitsListpack = fits;
+    this.makeRoom(end - start);
+    const batch = this.batch;
+    let from = start;
+    for (let word = batch.end >> 2; from + 4 <= end; from += 4)
+      batch.words[word++] = data.getInt32(from, LITTLE_ENDIAN);
+    for (; from < end; from++) batch.bytes[batch.end + from - start] = bytes[from];
+    batch.end += end - start;
   }
 
   endKey(): void {
@@ -186,7 +208,7 @@ export class Packer implements RdbVisitor {
   }
 
   /** A listpack must not hold a name twice. If two might be equal, the owner adds them one by one and finds out. */
-  private isSurelyNew({ bytes, start, end }: Slice): boolean {
+  private isSurelyNew(bytes: Buffer, start: number, end: number): boolean {
     const fingerprints = this.fingerprints;
     let sum = end - start;
     for (let at = start; at < end; at++) sum = Math.imul(sum, 0x01000193) ^ bytes[at];
