@@ -2,7 +2,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { HotTexts } from '../../src/caller/hot-texts.ts';
+import { SeededNaming } from '../../src/dict/type.ts';
 import { ShardMemory } from '../../src/keyspace/shard-memory.ts';
+import { Slices } from '../../src/memory/slices.ts';
 import { STRIPES } from '../../src/memory/versions.ts';
 import { openStore } from '../support/stores.js';
 import { inThread } from '../support/threads.js';
@@ -31,9 +33,19 @@ test('get answers as the command does, for any key and any bytes', async () => {
   fc.assert(fc.property(text, value, text, agree), { seed: 1, numRuns: 2000 });
 });
 
-test('hot keys that share a slot keep their own strings', async () => {
+test('hot keys of the same hash keep their own strings', async () => {
   const store = await openStore();
-  const keys = Array.from({ length: 3000 }, (_, index) => `key:${index}`);
+  const naming = new SeededNaming(store.handle().buffers.shards[0].seed);
+  const [byHash, names] = [new Map(), new Slices()];
+  let keys;
+  for (let index = 0; keys === undefined; index++) {
+    const key = `key:${index}`;
+    names.clear();
+    names.addText(key);
+    const hash = naming.hash(names, 0);
+    if (byHash.has(hash)) keys = [byHash.get(hash), key];
+    byHash.set(hash, key);
+  }
   for (const key of keys) store.sync.set(key, key);
   expect(keys.flatMap((key) => heat(store, key))).toEqual(keys);
 });

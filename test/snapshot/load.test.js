@@ -125,6 +125,25 @@ test('a load replaces keys of the same name whole, keeps the others, and drops w
   expect(await store.call('PEXPIRETIME', 'string')).toBe(2n ** 63n - 1n);
 });
 
+test('hashes of short strings load whole across every refill, in the encoding that their sizes call for', async () => {
+  const store = await openStore({ hashMaxListpackEntries: 3, hashMaxListpackValue: 20 });
+  const hashes = Array.from({ length: 2000 }, (_, index) =>
+    Array.from({ length: 1 + (index % 5) }, (_, field) => [`f${field}`, 'v'.repeat((index + field) % 67)]),
+  );
+  const records = hashes.map((pairs, index) => [
+    4,
+    rdbString(`hash:${index}`),
+    pairs.length,
+    pairs.flat().map((text) => rdbString(text)),
+  ]);
+  await store.load(scratch(rdbFile(12, records)));
+  for (const [index, pairs] of hashes.entries()) {
+    const isSmall = pairs.length <= 3 && pairs.every(([, value]) => value.length <= 20);
+    expect(store.sync.hgetall(`hash:${index}`)).toEqual(Object.fromEntries(pairs));
+    expect(store.sync.call('OBJECT', 'ENCODING', `hash:${index}`)).toBe(isSmall ? 'listpack' : 'hashtable');
+  }
+});
+
 test('a bad or oversized file is refused with its cause, and the store stays as it was', async () => {
   const path = await fileOfUsers(20_000);
   const whole = readFileSync(path);

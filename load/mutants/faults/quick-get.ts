@@ -46,7 +46,7 @@ export default [
     file,
     find: ' || hot.key !== key',
     replace: '',
-    checks: [`${TESTS}: share a slot`],
+    checks: [`${TESTS}: same hash`],
   },
   {
     name: 'hot-text-outlives-its-deadline',
