@@ -13,13 +13,16 @@ const TELLERS = 3;
 const MIN_ROUNDS = 2;
 const FORKS_PER_DEATH = 5;
 const DEATHS_PER_ROUND = 3;
+/** So that a slow machine does not test less. */
+const CALLS_PER_DEATH = 1000;
 
 const readAll = (still: ReadCommands): Promise<unknown[]> => Promise.all(AUDIT.map((words) => still.call(...words)));
 
-async function disturb(bench: Bench, dice: Dice, tellers: Worker[]): Promise<void> {
+async function disturb(bench: Bench, dice: Dice, tellers: Worker[], calls: Int32Array): Promise<void> {
   const { store } = bench;
   await Promise.all(tellers.map((teller) => once(teller, 'message')));
   for (let deaths = 0; deaths < DEATHS_PER_ROUND; deaths++) {
+    for (const due = calls[0] + CALLS_PER_DEATH; calls[0] < due; ) await sleep(5);
     const killed = bench.killWorker(dice.below(store.stats().shards.length), false);
     for (let forks = 0; forks < FORKS_PER_DEATH; forks++) {
       const frozen = await store.fork({ resizePolicy: dice.pick(RESIZE_POLICIES) });
@@ -45,7 +48,7 @@ async function runRound(bench: Bench, dice: Dice, calls: Int32Array): Promise<vo
     const workerData: TellerStart = { handle: bench.handle(), seed: dice.seed(), calls };
     return new Worker(new URL('teller.js', import.meta.url), { workerData });
   });
-  await Promise.all([disturb(bench, dice, tellers), ...tellers.map((teller) => once(teller, 'exit'))]);
+  await Promise.all([disturb(bench, dice, tellers, calls), ...tellers.map((teller) => once(teller, 'exit'))]);
   await bench.validate();
   const audit = bench.store.multi(AUDIT.map((words) => ['call', ...words]));
   judge('the last reader', repliesOf(await audit.exec()));
