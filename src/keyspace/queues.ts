@@ -29,7 +29,7 @@ const NEAR_PERIODS = 3;
 /** A key that the main queue evicted this soon after its last use says nothing for that queue. */
 const HASTY_PERIODS = 4;
 /** A rival that has been idle for this much longer than a key that was used in the window gives way to it. */
-const STALE_PERIODS = 12;
+const STALE_PERIODS = 16;
 
 /** The keys by which the window's share moves when a ghost comes back: one that a slightly longer window had kept, */
 const NEAR_MISS_STEP = 4;
@@ -41,6 +41,8 @@ const FAR_MISS_STEP = -1;
 const LOSER_STEP = -3;
 /** and one from the main queue. */
 const MAIN_MISS_STEP = -8;
+/** For a key that was asked for and used late in the window, while its rival lay idle. */
+const LATE_USE_STEP = 1;
 /** The drift down to `UNASKED_SHARE`, for each key. */
 const DRIFT_STEP = -0.25;
 
@@ -53,6 +55,8 @@ const EVICTIONS_THIS_PERIOD = 2;
 const HAUNTED = 3;
 /** How far the sweep has come, as a share of the tables. */
 const SWEPT = 4;
+/** Before the first eviction, the address that a new key must pass to begin a period. */
+const NEXT_PERIOD_AT = 5;
 
 /**
  * The two queues that hold every key, and the policies that use both. Reads only mark a byte, so direct readers take
@@ -77,7 +81,7 @@ export class Queues {
   private readonly missed: MissedKeys;
   private readonly ghosts: Ghosts;
   private readonly trends: Float64Array;
-  private readonly mostSweptShare: number;
+  private readonly arenaBytes: number;
 
   constructor(
     private readonly arena: Arena,
@@ -90,7 +94,7 @@ export class Queues {
     this.missed = memory.missed;
     this.ghosts = new Ghosts(memory.ghosts, memory.uses, buckets);
     this.trends = memory.trends;
-    this.mostSweptShare = MOST_SWEPT_ARENA_BYTES / memory.buffers.arena.byteLength;
+    this.arenaBytes = memory.buffers.arena.byteLength;
   }
 
   get length(): number {
@@ -111,6 +115,10 @@ export class Queues {
     if (this.trends[HAUNTED] === 1) {
       const ghost = this.ghosts.take(hash);
       promoted = ghost !== NO_GHOST && (adaptive ? this.judge(ghost) : !isFromMain(ghost));
+    } else if (adaptive && key > this.trends[NEXT_PERIOD_AT]) {
+      // A new arena fills from its start, and that stands for time until there are evictions to count.
+      this.trends[NEXT_PERIOD_AT] = key + this.arenaBytes / TURN_PERIODS;
+      this.uses.nextPeriod();
     }
     this.uses.begin(key);
     if (asked || promoted) {
@@ -190,9 +198,15 @@ export class Queues {
   private promotes(key: Entry): boolean {
     const { main, uses } = this;
     const rivalAge = main.length === 0 ? 0 : uses.ageOf(main.first as Entry);
-    if (this.wasAsked(key)) return rivalAge > uses.ageOf(key) + STALE_PERIODS || this.isBloated();
-    if (rivalAge > this.trends[WINDOW_REACH] + NEAR_PERIODS) this.growWindow(NEAR_MISS_STEP);
-    return true;
+    const reach = this.trends[WINDOW_REACH];
+    const rivalIsIdle = rivalAge > reach + NEAR_PERIODS;
+    if (!this.wasAsked(key)) {
+      if (rivalIsIdle) this.growWindow(NEAR_MISS_STEP);
+      return true;
+    }
+    const age = uses.ageOf(key);
+    if (rivalIsIdle && age < reach) this.growWindow(LATE_USE_STEP);
+    return rivalAge > age + STALE_PERIODS || this.isBloated();
   }
 
   /** The age of the key that the main queue would give up next, or of one near it. */
@@ -220,7 +234,8 @@ export class Queues {
   private passTime(evictionsPerPeriod: number): void {
     const trends = this.trends;
     const from = trends[SWEPT];
-    const to = Math.min(1, from + Math.min(this.mostSweptShare, 1 / (SWEEP_PERIODS * evictionsPerPeriod)));
+    const part = Math.min(MOST_SWEPT_ARENA_BYTES / this.arenaBytes, 1 / (SWEEP_PERIODS * evictionsPerPeriod));
+    const to = Math.min(1, from + part);
     this.uses.sweep(from, to);
     this.ghosts.sweep(from, to);
     trends[SWEPT] = to === 1 ? 0 : to;
