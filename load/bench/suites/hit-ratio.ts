@@ -2,8 +2,9 @@
 import type { Contender, Context, Figures, Row, Target } from '../harness/row.js';
 import { openLruCache, openRedis, openStore, redisInfo } from '../support/contenders.js';
 import { repeat } from '../support/measure.js';
+import type { Trace } from '../support/synthetic.js';
 import { TinyLfu } from '../support/tiny-lfu.js';
-import { shiftingHotSet, type Trace, zipf, zipfWithScans } from '../support/traces.js';
+import { shiftingHotSet, zipf, zipfWithScans } from '../support/traces.js';
 
 const SMALL = { maxMemory: '4mb' };
 const VALUE = 'x'.repeat(100);

@@ -1,9 +1,11 @@
 // Hit ratios from a cold start, on recorded and synthetic traces, beside LRU and W-TinyLFU with as many entries.
 import type { Contender, Context, Figures, Row, Target } from '../harness/row.js';
 import { openLruCache, openStore } from '../support/contenders.js';
+import * as heldOut from '../support/held-out.js';
 import { CREDITS, readRecorded, whyAbsent } from '../support/recorded.js';
+import type { Trace } from '../support/synthetic.js';
 import { TinyLfu } from '../support/tiny-lfu.js';
-import * as synthetic from '../support/traces.js';
+import * as tunedOn from '../support/traces.js';
 
 const VALUE = 'x'.repeat(100);
 /** About what an entry costs. The peers are given the entries that were really held. */
@@ -19,7 +21,7 @@ interface Case {
 
 /** Serves a request, and says whether it hit. */
 type Serve = (key: number) => boolean;
-type Open = (context: Context, each: Case) => Promise<Serve>;
+type Open = (context: Context, each: Case) => Promise<{ serve: Serve; close?(): Promise<void> }>;
 
 async function openShardict(context: Context, { entries }: Case) {
   const store = await openStore(context, { shards: 1, maxMemory: entries * BYTES_PER_ENTRY });
@@ -29,17 +31,17 @@ async function openShardict(context: Context, { entries }: Case) {
     store.sync.set(key, VALUE);
     return false;
   };
-  return { store, serve };
+  return { store, serve, close: () => store.close() };
 }
 
 const PEERS: Record<string, Open> = {
   'lru-cache': async ({ prepared }, { name }) => {
     const cache = await openLruCache<true>(prepared[name]);
-    return (id) => cache.get(`${id}`) ?? !cache.set(`${id}`, true);
+    return { serve: (id) => cache.get(`${id}`) ?? !cache.set(`${id}`, true) };
   },
   'w-tinylfu': async ({ prepared }, { name }) => {
     const cache = new TinyLfu(prepared[name]);
-    return (id) => cache.request(id);
+    return { serve: (id) => cache.request(id) };
   },
 };
 
@@ -64,9 +66,10 @@ function replay(cases: (seed: number) => Case[], open: Open): Contender {
   return async (context) => {
     const figures: Figures = {};
     for (const each of cases(context.run)) {
-      const serve = await open(context, each);
+      const { serve, close } = await open(context, each);
       const hits = each.requests.reduce((sum, id) => sum + Number(serve(id)), 0);
       figures[each.name] = (100 * hits) / each.requests.length;
+      await close?.();
     }
     const ratios = Object.values(figures);
     return { [MEAN]: ratios.reduce((sum, ratio) => sum + ratio) / ratios.length, ...figures };
@@ -74,7 +77,7 @@ function replay(cases: (seed: number) => Case[], open: Open): Contender {
 }
 
 function row(id: string, title: string, names: string[], cases: (seed: number) => Case[], skip?: string): Row {
-  const contenders = { shardict: replay(cases, async (context, each) => (await openShardict(context, each)).serve) };
+  const contenders = { shardict: replay(cases, openShardict) };
   const peers = Object.entries(PEERS).map(([name, open]) => [name, replay(cases, open)]);
   const target = (figure: string, peer: string, atLeast: number): Target => ({
     work: id,
@@ -120,10 +123,10 @@ function recordedRow(id: string, sizes: Size[]): Row {
   return row(id, title, names, cases, whyAbsent(traces));
 }
 
-function syntheticRow(id: string, entries: number): Row {
+function syntheticRow(id: string, kinds: Record<string, Trace>, entries: number): Row {
   const cases = (seed: number): Case[] =>
-    Object.entries(synthetic).map(([name, trace]) => ({ name, entries, requests: trace(entries, seed) }));
-  return row(id, `Hits on synthetic traces, with room for about ${entries} entries`, Object.keys(synthetic), cases);
+    Object.entries(kinds).map(([name, trace]) => ({ name, entries, requests: trace(entries, seed) }));
+  return row(id, `Hits on synthetic traces, with room for about ${entries} entries`, Object.keys(kinds), cases);
 }
 
 export const rows: Row[] = [
@@ -135,5 +138,6 @@ export const rows: Row[] = [
     { percent: 3, least: 150 },
     { percent: 25, least: 150 },
   ]),
-  syntheticRow('traces-synthetic', 10_000),
+  syntheticRow('traces-synthetic', tunedOn, 10_000),
+  syntheticRow('traces-held-out', heldOut, 10_000),
 ];
