@@ -23,6 +23,8 @@ export class Attachment {
   private live: Live | undefined;
   private lastStats: Stats | undefined;
   private clients = 0;
+  /** Set while a load, or anything that waits behind one, may not have reached the queue of snapshots. */
+  lastInLine: Promise<unknown> | undefined = undefined;
 
   /** The thread's attachment to a store, counting one more client. */
   static join(handle: HandleContents): Attachment {
@@ -62,8 +64,28 @@ export class Attachment {
     return this.live?.connection.control;
   }
 
+  /** Runs a fork, save or load in the order asked. It begins at once unless a load over a typed cache is under way. */
+  inTurn<T>(job: () => Promise<T>): Promise<T> {
+    return this.lastInLine ? this.holdLine(this.lastInLine.then(job)) : job();
+  }
+
+  /** Like `inTurn`, for a load. Over a typed cache that has work to do before it begins. */
+  restore<T>(load: () => Promise<T>): Promise<T> {
+    const { backend } = this;
+    return backend.hasLedgers ? this.holdLine(this.inTurn(() => backend.restore(load))) : this.inTurn(load);
+  }
+
+  private holdLine<T>(outcome: Promise<T>): Promise<T> {
+    const settled = Promise.allSettled([outcome]).then(() => {
+      if (this.lastInLine === settled) this.lastInLine = undefined;
+    });
+    this.lastInLine = settled;
+    return outcome;
+  }
+
   /** Resolves once every call that this thread has sent has settled. */
   async drained(): Promise<void> {
+    if (this.lastInLine) await this.lastInLine;
     await this.live?.connection.drained();
     await this.live?.connection.snapshots.settled();
   }
@@ -81,6 +103,7 @@ export class Attachment {
   async end(): Promise<void> {
     const connection = this.live?.connection;
     if (!connection) return;
+    if (this.lastInLine) await this.lastInLine;
     await connection.drained();
     // A client that joined meanwhile keeps the attachment, unless the store itself is over.
     if (!this.live || (this.clients > 0 && connection.control.state !== CLOSED)) return;

@@ -193,16 +193,18 @@ export class Client implements Dispatcher {
   }
 
   async fork(options?: ForkOptions): Promise<FrozenStore> {
-    return fork(this[CONNECTION](), options);
+    const connection = this[CONNECTION]();
+    return this.#attachment.inTurn(() => fork(connection, options));
   }
 
   async save(path: string | URL, options?: SaveOptions): Promise<SaveResult> {
-    return save(this[CONNECTION](), path, options);
+    const connection = this[CONNECTION]();
+    return this.#attachment.inTurn(() => save(connection, path, options));
   }
 
   async load(path: string | URL, options?: LoadOptions): Promise<LoadResult> {
     const connection = this[CONNECTION]();
-    return this.#attachment.backend.restore(() => load(connection, path, options));
+    return this.#attachment.restore(() => load(connection, path, options));
   }
 
   advanceClock(ms: number): void {

@@ -71,6 +71,8 @@ export class OwningClient extends Client {
   protected override async shutDown(attachment: Attachment): Promise<void> {
     if (this.#name === undefined) countUnnamed(-1);
     else namedStores().delete(this.#name);
+    // First, because a load over a typed cache sends commands of its own.
+    if (attachment.lastInLine) await attachment.lastInLine;
     attachment.control?.advanceTo(CLOSING);
     await attachment.drained();
     const failure = await this.supervision.call((api) => api.stopSnapshots()).catch((error) => this.#unsaved(error));

@@ -1,6 +1,10 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { onEveryKind } from '../support/kinds.js';
+import { openStore } from '../support/stores.js';
 
 onEveryKind((kind) => {
   test('an invalidation reaches entries that are newer than a ledger which was put back', async () => {
@@ -18,4 +22,18 @@ onEveryKind((kind) => {
       expect(await cache.get('new')).toBeUndefined();
     }
   });
+});
+
+test('a load over a typed cache keeps its place before a save, and close() waits for both', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'shardict-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [first, second] = [join(folder, 'first.rdb'), join(folder, 'second.rdb')];
+  const store = await openStore({ shards: 2 });
+  await Promise.all([store.cache('any').set('a', 1), store.set('key', 'saved')]);
+  await store.save(first);
+  await store.set('key', 'later');
+  await Promise.all([store.load(first), store.save(second), store.close()]);
+  const other = await openStore({ shards: 1 });
+  await other.load(second);
+  expect(await other.get('key')).toBe('saved');
 });

@@ -186,9 +186,13 @@ export class EmbeddedBackend implements Backend {
     return this.run(MARK, key, [newId, ...marks], asText);
   }
 
-  /** Runs the load of a snapshot. With no typed cache in the store, that begins at once. */
+  /** Whether any thread has written to a typed cache of this store. */
+  get hasLedgers(): boolean {
+    return this.connection.handle.buffers.shards.some(({ leases }) => new LeaseTable(leases).hasLedgers);
+  }
+
+  /** Runs the load of a snapshot into a store that `hasLedgers`. */
   restore<T>(load: () => Promise<T>): Promise<T> {
-    if (!this.connection.handle.buffers.shards.some(({ leases }) => new LeaseTable(leases).hasLedgers)) return load();
     return restoring(this, load, (key, by) => this.run(commandNamed('hincrby'), key, ['count', `${by}`], asText));
   }
 
