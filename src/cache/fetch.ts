@@ -3,6 +3,7 @@ import { type Check, checkAgainst } from '../input/checks.js';
 import { copyWord, type Key, wordText } from '../input/words.js';
 import { type Found, ignore, isClosed, type PlainCommands, type Stored } from './backend.js';
 import { contextOf, type Job, type LoadContext } from './flight.js';
+import { jsonCopy, UNUSUAL } from './json-copy.js';
 import type { Loads } from './loads.js';
 import { CODEC, type Codec, SIGNAL, TIMEOUT } from './options.js';
 
@@ -60,8 +61,10 @@ export async function fetchThrough<T, K extends Key>(
   const key = copyWord(givenKey);
   let stored: Stored | undefined = (await (codec ? store.getBuffer(key) : store.get(key))) ?? undefined;
   if (stored === undefined) {
-    stored = await loads.get(new FetchJob(store, key, loader, options), options);
+    const job = new FetchJob(store, key, loader, options);
+    stored = await loads.get(job, options);
     if (stored === undefined) return undefined as T;
+    if (stored === job.text) return job.copy as T;
   } else if (staleMs && isStale(await store.pttl(key).catch(unlessClosed), staleMs)) {
     // A failed refresh leaves the stale value, and the next caller tries again.
     loads.refresh(new FetchJob(store, key, loader, options), options.timeoutMs).catch(ignore);
@@ -76,6 +79,9 @@ function unlessClosed(error: unknown): number {
 
 class FetchJob<T, K extends Key> implements Job {
   readonly keepMs: number;
+  /** The JSON that this job has loaded, if `copy` is what parsing that would give. */
+  text: string | undefined = undefined;
+  copy: unknown = undefined;
 
   constructor(
     private readonly store: PlainCommands,
@@ -101,7 +107,11 @@ class FetchJob<T, K extends Key> implements Job {
     // A loader that asks for neither may have a second parameter of its own.
     const isLimited = options.signal !== undefined || options.timeoutMs !== undefined;
     const value = await (isLimited ? loader(key, contextOf(flight)) : (loader as Loader<T, K>)(key));
-    return value === undefined ? undefined : encode(value, options);
+    if (value === undefined) return undefined;
+    this.copy = options.codec ? UNUSUAL : jsonCopy(value);
+    if (this.copy === UNUSUAL) return encode(value, options);
+    this.text = JSON.stringify(this.copy);
+    return this.text;
   }
 
   /** A value that cannot be cached is still the right answer. */

@@ -38,6 +38,8 @@ export interface Entry {
   whileSubscribed?: boolean;
   /** Its reply is far longer than its words, so a transaction takes only so many. */
   verbose?: boolean;
+  /** Is for shardict's own clients, so COMMAND does not list it. */
+  internal?: boolean;
 }
 
 /** Every command that the server knows. */

@@ -14,7 +14,7 @@ export class Table implements Catalog {
 
   constructor(entries: Entry[]) {
     // Every property is spelt out so that all entries have one shape.
-    this.entries = entries.map((entry) => ({
+    const all = entries.map((entry) => ({
       name: entry.name,
       arity: entry.arity,
       run: entry.run,
@@ -27,8 +27,10 @@ export class Table implements Catalog {
       outsideTransaction: entry.outsideTransaction ?? false,
       whileSubscribed: entry.whileSubscribed ?? false,
       verbose: entry.verbose ?? false,
+      internal: entry.internal ?? false,
     }));
-    for (const entry of this.entries) {
+    this.entries = all.filter(({ internal }) => !internal);
+    for (const entry of all) {
       const name = Buffer.from(entry.name);
       this.buckets[bucketOf(name.length, name[0], name[name.length >> 1], name[name.length - 1])].push(entry);
     }

@@ -1,4 +1,6 @@
+import { deepStrictEqual } from 'node:assert';
 import { deserialize, serialize } from 'node:v8';
+import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
@@ -22,6 +24,26 @@ test('a miss loads and stores JSON, and a hit does not load', async () => {
   expect(await store.pttl('user:1')).toBeGreaterThan(TIMES.ttlMs);
   await store.fetch('for ever', loader);
   expect(await store.pttl('for ever')).toBe(-1);
+});
+
+test('the loading caller gets a copy of its own that is just what a later hit gives', async () => {
+  const store = await openStore();
+  const odd = [JSON.parse('{"__proto__":{"a":1}}'), { toJSON: () => 1 }, [Object(1)], new Array(2), { a: undefined }];
+  const kinds = {
+    withDate: true,
+    withMap: true,
+    withBoxedValues: true,
+    withNullPrototype: true,
+    withSparseArray: true,
+  };
+  const values = [...odd, [-0, Number.NaN, '\ud800'], ...fc.sample(fc.anything(kinds), { seed: 13, numRuns: 1000 })];
+  for (const [key, member] of values.entries()) {
+    const value = { member };
+    const loaded = await store.fetch(`${key}`, () => value);
+    deepStrictEqual(loaded, JSON.parse(JSON.stringify(value)));
+    expect(await store.get(`${key}`)).toBe(JSON.stringify(value));
+    if (typeof member === 'object' && member !== null) expect(loaded.member).not.toBe(member);
+  }
 });
 
 test('null and other falsy values are cached, and undefined is not', async () => {

@@ -41,13 +41,14 @@ function passedOn(name: string, endsLease: boolean): Entry {
     if (endsLease) session.leases.forget(`${words.text(2, MAX_DIGITS)}:${words.text(3, MAX_DIGITS)}`);
     runStored(session, stored, words, ticket);
   };
-  return { name, arity: stored.arity, outsideTransaction: true, start };
+  return { name, arity: stored.arity, internal: true, outsideTransaction: true, start };
 }
 
 export const leaseCommands: Entry[] = [
   {
     name: 'leasetake',
     arity: 3,
+    internal: true,
     outsideTransaction: true,
     start(session, ticket, words) {
       take(session, ticket, Buffer.from(words.view(1)), words.is(2, '1')).catch((error) => session.fail(ticket, error));
