@@ -88,5 +88,5 @@ test('a snapshotFile that needs a quarter of a small limit gets it, with a warni
   expect(warn).not.toHaveBeenCalled();
   const store = await openStore({ shards: undefined, maxMemory: undefined, snapshotFile });
   expect(store.stats()).toMatchObject({ keys: 200, maxBytes: 32 * MIB });
-  expect(warn).toHaveBeenCalledExactlyOnceWith(expect.stringContaining('snapshotFile'));
+  expect(warn).toHaveBeenCalledExactlyOnceWith(expect.stringContaining(`to open ${snapshotFile},`));
 });
