@@ -6,6 +6,8 @@ import type { Bench, Tally, Trial } from './trial.js';
 
 const CALLS = 60;
 const MIN_DEATHS = 4;
+/** An 'unknown' outcome comes by chance, so the trial goes on for up to this many deaths to meet one. */
+const PATIENT_DEATHS = 30;
 
 /** Gives 'applied', or the `outcome` of a call that a death cut short. */
 function outcomeOf(call: Promise<unknown>): Promise<string> {
@@ -66,7 +68,8 @@ export const outcomes: Trial = {
       'unknown outcomes': 0,
     };
     const endMs = performance.now() + durationMs;
-    while (tally['workers killed'] < MIN_DEATHS || performance.now() < endMs) await dieAmidCalls(bench, dice, tally);
+    const wanted = (): number => (tally['unknown outcomes'] === 0 ? PATIENT_DEATHS : MIN_DEATHS);
+    while (tally['workers killed'] < wanted() || performance.now() < endMs) await dieAmidCalls(bench, dice, tally);
     return tally;
   },
 };

@@ -99,7 +99,7 @@ test('nine seeds pair each way to write with each kind of store', () => {
 describe('the program', () => {
   const soak = (...args) => spawnSync(process.execPath, ['build/load/soak/main.js', ...args], { encoding: 'utf8' });
 
-  test('passes a round that expires, evicts, forks, saves and kills', () => {
+  test('passes a round that expires, evicts, forks, saves and kills', { timeout: 180_000 }, () => {
     const { status, stdout, stderr } = soak('--seconds', '1', '--seed', '1');
     expect([status, stderr]).toEqual([0, '']);
     const deaths = ['threads killed', 'workers killed', 'not-applied outcomes', 'unknown outcomes'];
