@@ -164,8 +164,8 @@ export class Connection {
   }
 
   /** Call just after `readDirectly` has found the key of this hash at `entry`, or found none. */
-  witness(shard: number, keyHash: number, entry: Entry): Witness {
-    return new Witness(this.links[shard], keyHash, entry);
+  witness(shard: number, keyHash: number, entry: Entry, isSecond = false): Witness {
+    return new Witness(this.links[shard], keyHash, entry, isSecond);
   }
 
   /**

@@ -1,11 +1,11 @@
 import type { Entry } from '../dict/entry.js';
 import type { Uses } from '../keyspace/uses.js';
-import type { LiveView } from '../memory/versions.js';
+import { LAPS } from '../memory/versions.js';
 import type { Link } from './link.js';
 
-/** Shows, with one load from shared memory, that a direct read of one key would give what it gave before. */
+/** Shows, from shared memory alone, that a direct read of one key would give what it gave before. */
 export class Witness {
-  private readonly view: LiveView;
+  private readonly versions: Int32Array;
   private readonly uses: Uses;
   private readonly stripe: number;
   private readonly version: number;
@@ -15,9 +15,11 @@ export class Witness {
     private readonly link: Link,
     private readonly keyHash: number,
     private readonly entry: Entry,
+    /** It is only ever asked just after another witness, whose atomic load keeps a plain one from being moved up. */
+    private readonly isSecond: boolean,
   ) {
     const { view, keyspace } = link.direct;
-    this.view = view;
+    this.versions = keyspace.memory.versions;
     this.uses = keyspace.memory.uses;
     this.stripe = view.stripe;
     this.version = view.version;
@@ -27,7 +29,9 @@ export class Witness {
 
   /** It says nothing of the key's deadline. It counts as use of the key, which cannot move while its stripe stands. */
   holds(): boolean {
-    if (!this.view.isStillAt(this.stripe, this.version, this.laps)) return false;
+    const { versions, stripe } = this;
+    const version = this.isSecond ? versions[stripe] : Atomics.load(versions, stripe);
+    if (version !== this.version || versions[LAPS] !== this.laps) return false;
     if (this.link.pending > 0 && this.link.isBusyWith(this.keyHash)) return false;
     this.uses.touch(this.entry);
     return true;

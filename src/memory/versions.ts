@@ -5,7 +5,7 @@ export const STRIPES = 4096;
 /** The mask has a cache line to itself: readers load it on every read, and it rarely changes. */
 const MASK = STRIPES + 16;
 /** How often any version has wrapped, for readers that keep one for long. */
-const LAPS = MASK + 1;
+export const LAPS = MASK + 1;
 export const VERSIONS_BYTES = (STRIPES + 48) * 4;
 
 function maskFor(buckets: number): number {

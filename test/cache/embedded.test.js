@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { hashTag, marksOf } from '../../src/cache/typed/ledger.ts';
+import { ShardMemory } from '../../src/keyspace/shard-memory.ts';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 import { inThread } from '../support/threads.js';
@@ -89,6 +90,17 @@ test('a hot value does not overtake a write of this thread that is on its way', 
     await written;
     await warm(cache, 'k');
   }
+});
+
+test('a hit on a decoded value counts as use of its key and of its ledger', async () => {
+  const store = await openStore({ shards: 1 });
+  const cache = store.cache('users');
+  await cache.set('k', 1);
+  await warm(cache, 'k');
+  const { bytes } = new ShardMemory(store.handle().buffers.shards[0]).uses;
+  bytes.fill(0);
+  cache.sync.get('k');
+  expect(bytes.filter(Boolean).length).toBe(2);
 });
 
 test('the shard does not evict what is read only from the decoded values', async () => {

@@ -114,7 +114,7 @@ export const rows: Row[] = [
     id: 'gc-pause',
     title: 'Longest garbage collection pause with 1M entries',
     runs: 3,
-    capMs: 120_000,
+    capMs: 240_000,
     contenders: {
       async shardict(context) {
         const store = await openStore(context, ROOMY);

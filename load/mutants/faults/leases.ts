@@ -44,8 +44,8 @@ export default [
   {
     name: 'parked-refresh-is-waited-for',
     file: 'src/cache/flight.ts',
-    find: 'claim.isBackground && nowMs() >= patientUntilMs',
-    replace: 'false',
+    find: 'nowMs() + PATIENCE_MS',
+    replace: 'Number.POSITIVE_INFINITY',
     checks: [`${LEASES}: has parked`],
   },
   {

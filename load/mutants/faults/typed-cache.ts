@@ -54,7 +54,7 @@ export default [
     file: witness,
     find: 'this.uses.touch(this.entry);',
     replace: '',
-    checks: [`${TESTS}: does not evict`],
+    checks: [`${TESTS}: counts as use`],
   },
   {
     name: 'new-ledger-revives',

@@ -134,7 +134,7 @@ export class EmbeddedBackend implements Backend {
     sight.start = TOKEN_BYTES;
     sight.end = TOKEN_BYTES + foundBytes;
     sight.deadlineMs = foundDeadline === 0 ? Number.POSITIVE_INFINITY : foundDeadline;
-    sight.proof = connection.witness(shard, request.keyHash, foundEntry);
+    sight.proof = connection.witness(shard, request.keyHash, foundEntry, true);
     return sight;
   }
 

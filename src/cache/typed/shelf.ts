@@ -50,7 +50,8 @@ export class Shelf {
     const held = this.local.held.get(key);
     if (held === undefined || held.judgedBy !== this.summary || held.codec !== codec) return undefined;
     const nowMs = held.isTimed ? this.now() : 0;
-    if (nowMs > held.freshUntilMs || !held.proof.holds(nowMs) || !this.summaryProof.holds(nowMs)) return undefined;
+    // The ledger's proof first: an embedded store makes only that one's load atomic.
+    if (nowMs > held.freshUntilMs || !this.summaryProof.holds(nowMs) || !held.proof.holds(nowMs)) return undefined;
     held.isUsed = true;
     return held;
   }
