@@ -10,6 +10,7 @@ import * as hashes from './families/hashes.js';
 import * as keyExpiry from './families/key-expiry.js';
 import * as keys from './families/keys.js';
 import * as leases from './families/leases.js';
+import * as ledgers from './families/ledgers.js';
 import * as ranges from './families/ranges.js';
 import * as scans from './families/scans.js';
 import * as server from './families/server.js';
@@ -36,6 +37,7 @@ export const FAMILIES: Record<string, Record<string, Definition>> = {
   config,
   debug,
   leases,
+  ledgers,
   snapshots,
   watches,
 };

@@ -5,3 +5,14 @@
 export class Refusal {
   constructor(readonly message: string) {}
 }
+
+/** Makes a write. False if it was refused. */
+export function fits(write: () => void): boolean {
+  try {
+    write();
+    return true;
+  } catch (thrown) {
+    if (thrown instanceof Refusal) return false;
+    throw thrown;
+  }
+}

@@ -6,6 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { hashTag, marksOf } from '../../src/cache/typed/ledger.ts';
 import { ShardMemory } from '../../src/keyspace/shard-memory.ts';
 import { eventually } from '../support/eventually.js';
+import { holdLock } from '../support/locks.js';
 import { openStore } from '../support/stores.js';
 import { inThread } from '../support/threads.js';
 import { TIMES, warm } from './support.js';
@@ -215,4 +216,18 @@ test('wrong names, options, keys and values get errors that name them', async ()
     await expect((async () => call())()).rejects.toThrow(message);
   }
   expect(await store.keys('sd:users:*')).toEqual([]);
+});
+
+test.each([1, 4])('set waits for no lock, and keeps its place among calls, on %i shards', async (shards) => {
+  const store = await openStore({ shards });
+  const cache = store.cache('users', { ttlMs: 60_000 });
+  const releases = await Promise.all(Array.from({ length: shards }, (_, shard) => holdLock(store, shard)));
+  const keys = ['a', 'b', 'c', 'd', 'e', 'f'];
+  const setAll = (prefix) => keys.map((key) => cache.set(prefix + key, key, { tags: ['t'] }));
+  const calls = [...setAll('old '), cache.invalidate('t'), ...setAll('new '), cache.delete('new f')];
+  for (const release of releases) release();
+  expect(keys.map((key) => cache.sync.get(`new ${key}`))).toEqual(['a', 'b', 'c', 'd', 'e', undefined]);
+  expect(keys.filter((key) => cache.sync.has(`old ${key}`))).toEqual([]);
+  await Promise.all(calls);
+  expect(await store.ttl('sd:users:new a')).toBeGreaterThan(30);
 });

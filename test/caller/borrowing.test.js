@@ -12,6 +12,7 @@ import { slotHolder } from '../../src/transport/lock.ts';
 import { createGate, startThread } from '../shard/rig.js';
 import { Trap } from '../shard/trap.js';
 import { eventually } from '../support/eventually.js';
+import { holdLock } from '../support/locks.js';
 import { openStore } from '../support/stores.js';
 
 const writes = (store) => ({ borrowed: store.stats().borrowedWrites, sent: store.stats().sentWrites });
@@ -24,13 +25,6 @@ async function borrow(store, write) {
     await write();
     expect(writes(store).borrowed).toBe(before + 1);
   });
-}
-
-/** Takes a shard's lock as a thread would that is then held up. Gives the function that lets go. */
-async function holdLock(store, shard = 0) {
-  const lock = new Control(store.handle().buffers).lock(shard);
-  await eventually(() => expect(lock.tryTake(slotHolder(200))).toBe(true));
-  return () => lock.release(slotHolder(200));
 }
 
 function incrementIn({ request }) {

@@ -6,10 +6,10 @@ import { Request } from '../../src/commands/request.js';
 import { Router } from '../../src/commands/router.js';
 import { commandNamed } from '../../src/commands/table.js';
 import { Control } from '../../src/transport/control.ts';
-import { slotHolder } from '../../src/transport/lock.ts';
 import { createGate, nextRestart, openStoreWith, settle, startThread } from '../shard/rig.js';
 import { installTrap, Trap } from '../shard/trap.js';
 import { eventually } from '../support/eventually.js';
+import { holdLock } from '../support/locks.js';
 import { seededRandom } from '../support/random.js';
 import { openStore } from '../support/stores.js';
 
@@ -28,12 +28,6 @@ function keysOf(store, prefix = 'key') {
 
 const pairs = (keys, value) => keys.flatMap((key) => [key, value]);
 const distinct = (values) => [...new Set(values)];
-
-async function holdLock(store, shard) {
-  const lock = new Control(store.handle().buffers).lock(shard);
-  await eventually(() => expect(lock.tryTake(slotHolder(200))).toBe(true));
-  return () => lock.release(slotHolder(200));
-}
 
 describe.for([true, false])('with inlineWrites %s', (inlineWrites) => {
   test.for([1, 3])('a transaction takes any keys, and commands without one, on %i shards', async (shards) => {

@@ -6,7 +6,7 @@ const checks = ['test/cache/restored.test.js'];
 export default [
   {
     name: 'ledger-counts-from-where-it-was-put-back',
-    file: 'src/commands/families/leases.ts',
+    file: 'src/commands/families/ledgers.ts',
     find: 'keyspace.now() * COUNTS_PER_MS',
     replace: '0',
     checks,

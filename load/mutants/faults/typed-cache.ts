@@ -65,7 +65,7 @@ export default [
   },
   {
     name: 'mark-forgets-the-other-tag',
-    file: 'src/commands/families/leases.ts',
+    file: 'src/commands/families/ledgers.ts',
     find: 'latest === print ? floor : at',
     replace: 'floor',
     checks: [`${TESTS}: share a field`],

@@ -79,11 +79,19 @@ export class Access implements Owner {
         await backend.writeDraft(entryKey, setOrigin(entry, guess), this.amend(entry, guess), keepMs);
         return;
       }
+      if (!backend.writeByLedger) {
+        await backend.write(
+          entryKey,
+          shelf.origin().then((origin) => setOrigin(entry, origin)),
+          keepMs,
+        );
+        return;
+      }
       // An embedded store has it sent before this returns, or a `sync` call could overtake it.
-      const ready = backend.blocking
-        ? setOrigin(entry, shelf.originSync(backend.blocking))
-        : shelf.origin().then((origin) => setOrigin(entry, origin));
-      await backend.write(entryKey, ready, keepMs);
+      const origin = shelf.peekOrigin();
+      await (origin
+        ? backend.write(entryKey, setOrigin(entry, origin), keepMs)
+        : backend.writeByLedger(shelf.ledgerKey, newLedgerId(), entryKey, entry, keepMs));
     } catch (error) {
       shelf.counts.failures++;
       if (isRefusal(error)) await backend.remove(entryKey).catch(ignore);

@@ -60,6 +60,8 @@ export interface Backend {
   write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown>;
   /** Stores a draft at once, and then its amendment if there turns out to be one. Later calls on the key wait for both. */
   writeDraft?(key: string, draft: Buffer, amendment: Promise<Buffer | undefined>, ttlMs: number): Promise<unknown>;
+  /** Has the store give the entry its origin, from the ledger, which it makes if need be. Only an embedded one can. */
+  writeByLedger?(ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number): Promise<unknown>;
   remove(key: string): Promise<unknown>;
   /**
    * Makes a ledger if there is none, and enters pairs of field and fingerprint, in one step. It gives the ledger's id,

@@ -22,13 +22,14 @@ import {
   type Proof,
   type Sight,
 } from './backend.js';
-import { type Head, STAMPED_BYTES } from './entry.js';
+import { type Head, SINCE, STAMPED_BYTES } from './entry.js';
 import { restoring } from './restore.js';
 import { deadlineFrom } from './shelf.js';
 
 const [GET, PTTL, HMGET, SET, DEL, SCAN, MARK] = ['get', 'pttl', 'hmget', 'set', 'del', 'scan', 'ledgermark'].map(
   commandNamed,
 );
+const SET_BY_LEDGER = commandNamed('ledgerset');
 
 // What the latest run of one of the commands below was given, and found. They only ever run on the calling thread.
 let knownHead: Head | undefined;
@@ -176,6 +177,10 @@ export class EmbeddedBackend implements Backend {
 
   write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown> {
     return this.run(SET, key, setWords(entry as Buffer, ttlMs), asText);
+  }
+
+  writeByLedger(ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number): Promise<unknown> {
+    return this.run(SET_BY_LEDGER, ledgerKey, [key, newId, `${ttlMs}`, `${SINCE}`, entry], asText);
   }
 
   remove(key: string): Promise<unknown> {

@@ -119,6 +119,12 @@ export class Shelf {
     return this.lastOrigin;
   }
 
+  /** Like `origin`, if there is a ledger and it can be read without waiting. */
+  peekOrigin(): Origin | undefined {
+    const summary = this.peekSummary(false);
+    return summary?.ledgerId === 0 ? undefined : summary;
+  }
+
   originSync(blocking: BlockingBackend): Origin {
     const summary = this.peekSummary(true) as Summary;
     return summary.ledgerId !== 0 ? summary : originOf(blocking.mark(this.ledgerKey, newLedgerId(), []));

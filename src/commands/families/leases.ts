@@ -1,20 +1,15 @@
-// What `fetch` and the typed cache ask of a shard. A lease is named by two integers after its key: its holder's token
-// and a serial number. Each of these commands may be run again after a death.
-import { type Entry, NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
+// What a load asks of a shard. A lease is named by two integers after its key: its holder's token and a serial number.
+// Each of these commands may be run again after a death.
+import { NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import { NO_LEASE } from '../../keyspace/leases.js';
-import { Refusal } from '../../memory/refusal.js';
-import { Slices } from '../../memory/slices.js';
+import { fits } from '../../memory/refusal.js';
 import { command } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { integerAt } from '../integers.js';
-import { asHash, asString } from '../lookup.js';
+import { asString } from '../lookup.js';
 import { ARRAY } from '../reply.js';
-import { Request } from '../request.js';
-
-const MAX_MARK_BYTES = 64;
-/** A ledger's count keeps up with the clock. It stays a safe integer however far that is advanced. */
-const COUNTS_PER_MS = 128;
+import type { Request } from '../request.js';
 
 const numberAt = (args: Request, index: number): number => Number(integerAt(args, index));
 
@@ -108,60 +103,3 @@ function store(keyspace: Keyspace, args: Request): boolean {
   const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);
   return fits(() => keyspace.setString(keyspace.openLeased(args, 0), args, 0, 4, deadline));
 }
-
-function fits(write: () => void): boolean {
-  try {
-    write();
-    return true;
-  } catch (thrown) {
-    if (thrown instanceof Refusal) return false;
-    throw thrown;
-  }
-}
-
-const pairs = new Request();
-const copy = new Slices();
-
-function fieldText(keyspace: Keyspace, key: Entry, name: string): string | undefined {
-  copy.clear();
-  copy.addText(name);
-  if (key === NO_ENTRY || !keyspace.hashes.find(key, copy, 0)) return undefined;
-  const { valueAt, valueLength } = keyspace.hashes.field;
-  copy.addStored(keyspace.view, valueAt, Math.min(valueLength, MAX_MARK_BYTES));
-  return copy.text(1);
-}
-
-/**
- * `key id [field print ...]`. Enters invalidations in a typed cache's ledger (see cache/typed/ledger.ts), which is made
- * with this id if it is missing. It gives the ledger's id. A ledger that has no room is removed, and gives null.
- */
-export const ledgermark = command({
-  arity: -3,
-  access: 'write',
-  internal: true,
-  run(keyspace, args, reply) {
-    if (args.count % 2 !== 0 || args.end - args.length(0) > args.count * MAX_MARK_BYTES) throw wrongArity('ledgermark');
-    const key = asHash(keyspace, keyspace.open(args, 0));
-    keyspace.leases.noteLedger();
-    const id = fieldText(keyspace, key, 'id') ?? args.text(1);
-    const last = Number(fieldText(keyspace, key, 'count') ?? 0);
-    const count = args.count > 2 ? Math.max(last + 1, keyspace.now() * COUNTS_PER_MS) : last;
-    const fields = new Map(Object.entries({ id, count: String(count) }));
-    for (let i = 2; i < args.count; i += 2) {
-      const [field, print] = [args.text(i), args.text(i + 1)];
-      const [latest, at, floor] = (fields.get(field) ?? fieldText(keyspace, key, field) ?? '0 0 0').split(' ');
-      fields.set(field, `${print} ${count} ${latest === print ? floor : at}`);
-    }
-    pairs.begin(0);
-    pairs.addSlice(args, 0);
-    for (const word of [...fields].flat()) pairs.addText(word);
-    pairs.seal(args.keyHash);
-    if (fits(() => keyspace.hashes.set(key, pairs, 1, 0))) {
-      reply.text(id);
-      return;
-    }
-    const left = keyspace.open(args, 0);
-    if (left !== NO_ENTRY) keyspace.remove(left);
-    reply.null();
-  },
-});

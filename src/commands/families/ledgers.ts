@@ -1,0 +1,90 @@
+// What the typed cache asks of the shard that has its ledger (see cache/typed/ledger.ts).
+import { type Entry, NO_ENTRY } from '../../dict/entry.js';
+import type { Keyspace } from '../../keyspace/keyspace.js';
+import { fits, Refusal } from '../../memory/refusal.js';
+import { Slices } from '../../memory/slices.js';
+import { command } from '../command.js';
+import { wrongArity } from '../errors.js';
+import { integerAt } from '../integers.js';
+import { asHash } from '../lookup.js';
+import { Request } from '../request.js';
+
+const MAX_MARK_BYTES = 64;
+/** A ledger's count keeps up with the clock. It stays a safe integer however far that is advanced. */
+const COUNTS_PER_MS = 128;
+const ID_BYTES = 6;
+
+const pairs = new Request();
+const copy = new Slices();
+
+function fieldText(keyspace: Keyspace, key: Entry, name: string): string | undefined {
+  copy.clear();
+  copy.addText(name);
+  if (key === NO_ENTRY || !keyspace.hashes.find(key, copy, 0)) return undefined;
+  const { valueAt, valueLength } = keyspace.hashes.field;
+  copy.addStored(keyspace.view, valueAt, Math.min(valueLength, MAX_MARK_BYTES));
+  return copy.text(1);
+}
+
+/**
+ * Makes the ledger of slice 0 if it is missing, with the id of slice `idAt`, and enters the pairs of field and
+ * fingerprint from `marksAt` on. It gives the id and the count. A ledger that has no room is removed.
+ */
+function enter(keyspace: Keyspace, args: Request, idAt: number, marksAt: number): [string, number] | undefined {
+  const key = asHash(keyspace, keyspace.open(args, 0));
+  keyspace.leases.noteLedger();
+  const id = fieldText(keyspace, key, 'id') ?? args.text(idAt);
+  const last = Number(fieldText(keyspace, key, 'count') ?? 0);
+  const count = args.count > marksAt ? Math.max(last + 1, keyspace.now() * COUNTS_PER_MS) : last;
+  const fields = new Map(Object.entries({ id, count: String(count) }));
+  for (let i = marksAt; i < args.count; i += 2) {
+    const [field, print] = [args.text(i), args.text(i + 1)];
+    const [latest, at, floor] = (fields.get(field) ?? fieldText(keyspace, key, field) ?? '0 0 0').split(' ');
+    fields.set(field, `${print} ${count} ${latest === print ? floor : at}`);
+  }
+  pairs.begin(0);
+  pairs.addSlice(args, 0);
+  for (const word of [...fields].flat()) pairs.addText(word);
+  pairs.seal(args.keyHash);
+  if (fits(() => keyspace.hashes.set(key, pairs, 1, 0))) return [id, count];
+  const left = keyspace.open(args, 0);
+  if (left !== NO_ENTRY) keyspace.remove(left);
+  return undefined;
+}
+
+/** `key id [field print ...]`. Enters invalidations. It gives the ledger's id, or null if that had no room. */
+export const ledgermark = command({
+  arity: -3,
+  access: 'write',
+  internal: true,
+  run(keyspace, args, reply) {
+    if (args.count % 2 !== 0 || args.end - args.length(0) > args.count * MAX_MARK_BYTES) throw wrongArity('ledgermark');
+    const entered = enter(keyspace, args, 1, 2);
+    if (entered === undefined) reply.null();
+    else reply.text(entered[0]);
+  },
+});
+
+/**
+ * `ledger key id ttl offset entry`. Writes the ledger's count and id into the entry at `offset`, and stores that, for
+ * `ttl` milliseconds unless that is 0. It is for a caller that cannot read the ledger without waiting.
+ */
+export const ledgerset = command({
+  arity: 7,
+  access: 'write',
+  keys: 'two',
+  internal: true,
+  across(keyspaceOf, args, reply) {
+    const entered = enter(keyspaceOf(0), args, 2, args.count);
+    if (entered === undefined) throw new Refusal("OOM the store has no room for the cache's ledger");
+    const id = Number(entered[0]);
+    if (!(id > 0 && id < 2 ** (ID_BYTES * 8 - 1))) throw new Refusal("ERR the cache's ledger has been overwritten");
+    const at = args.start(5) + Number(integerAt(args, 4));
+    args.bytes.writeIntLE(id, args.bytes.writeDoubleLE(entered[1], at), ID_BYTES);
+    const keyspace = keyspaceOf(1);
+    const ttlMs = Number(integerAt(args, 3));
+    const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);
+    keyspace.setString(keyspace.open(args, 1), args, 1, 5, deadline);
+    reply.null();
+  },
+});
