@@ -67,6 +67,8 @@ test('a key is reported only while readers are kept off it', () => {
   onTestFinished(() => spy.mockRestore());
   for (let i = 0; i < 300; i++) {
     shard.call('SET', `key:${i}`, 'x'.repeat(1000), 'PX', i % 2 ? 5 : 5000);
+    // Only a command's first key is locked before it runs.
+    shard.call('MSET', 'first', i, `second:${i % 8}`, i);
     shard.call('HSET', 'h', 'stays', 1, 'goes', 2);
     shard.call('HPEXPIRE', 'h', 1, 'FIELDS', 1, 'goes');
     shard.clock.ms += 2;
