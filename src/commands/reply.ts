@@ -44,7 +44,9 @@ export class Reply extends Scratch {
   }
 
   ok(): void {
-    this.words[this.open(SIMPLE, 2) >> 2] = OK_WORD;
+    // First, since it may replace `words`.
+    const at = this.open(SIMPLE, 2);
+    this.words[at >> 2] = OK_WORD;
   }
 
   error(message: string): void {

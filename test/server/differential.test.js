@@ -135,11 +135,7 @@ describeWithRedis('through the socket, beside Redis', () => {
     const client = await connectClient();
     const ours = await client.command();
     const theirs = await redis.client.command('INFO', ...ours.map(([name]) => name));
-    const own = ours.filter((_, index) => theirs[index] === null).map(([name]) => name);
-    expect(own).toEqual(['leasetake', 'leasecheck', 'leasedrop', 'leasefill', 'ledgermark']);
-    expect(ours.filter(([name]) => !own.includes(name)).map(essentials)).toEqual(
-      theirs.filter(Boolean).map(essentials),
-    );
+    expect(ours.map(essentials)).toEqual(theirs.map(essentials));
     expect(Number(await client.command('COUNT'))).toBe(ours.length);
     expect(ours.length).toBeGreaterThan(70);
   });
