@@ -60,7 +60,8 @@ function checkFor(checks: Record<string, Check>, name: string): Check {
 }
 
 function requireObject(options: unknown, method: string): void {
-  if (typeof options === 'object' && options !== null) return;
+  // The usual test of `typeof` and null is inverted here by the minifier of webpack 5.114.
+  if (Object(options) === options && typeof options !== 'function') return;
   throw new TypeError(`${method} takes an object of options, but was given ${shown(options)}`);
 }
 

@@ -101,3 +101,11 @@ test.each(EVICTION_POLICIES)(
     expect(eviction === 'noeviction' ? refused : small.stats().evictedKeys).toBeGreaterThan(20);
   },
 );
+
+test('a shard that may not evict refuses a write only once it is nearly full', () => {
+  const shard = openEngine({ maxBytes: 2 ** 16, eviction: 'noeviction' });
+  expect(() => {
+    for (let i = 0; i < 1000; i++) shard.call('SET', `key:${i}`, 'v'.repeat(500));
+  }).toThrow('OOM');
+  expect(shard.stats().usedBytes).toBeGreaterThan(0.9 * 2 ** 16);
+});

@@ -181,6 +181,41 @@ test.each(['s3-fifo', 'allkeys-lru'])('under %s passing over used keys commits n
   expect(contents(shard)).toEqual(before);
 });
 
+test('reclaiming an expired key commits no earlier write of its command', () => {
+  const shard = openEngine();
+  shard.call('MSET', 'first', 'old', 'last', 'old');
+  shard.call('SET', 'brief', 'old', 'PX', 1);
+  shard.clock.ms += 5;
+  const finish = vi.spyOn(shard.engine, 'finish').mockImplementationOnce(() => shard.engine.abort());
+  shard.call('MSET', 'first', 'new', 'brief', 'new', 'last', 'new');
+  expect(finish).toHaveBeenCalledOnce();
+  shard.validate();
+  expect(['first', 'brief', 'last'].map((key) => shard.call('GET', key))).toEqual(['old', null, 'old']);
+});
+
+test('a change that keeps whole pages is undone, after another that kept the same ones', () => {
+  const shard = openEngine({ maxBytes: 2 ** 16, eviction: 'noeviction' });
+  const setAll = (letter) => shard.call('MSET', ...range(3).flatMap((i) => [`key:${i}`, text(letter, 7000)]));
+  setAll('a');
+  setAll('b');
+  const before = contents(shard);
+  vi.spyOn(shard.engine, 'finish').mockImplementationOnce(() => shard.engine.abort());
+  setAll('c');
+  shard.validate();
+  expect(contents(shard)).toEqual(before);
+});
+
+test('a flush that is undone leaves the keys their stripes', () => {
+  const shard = openEngine();
+  fill(shard, 40);
+  shard.settle();
+  vi.spyOn(shard.engine, 'finish').mockImplementationOnce(() => shard.engine.abort());
+  shard.call('FLUSHALL');
+  shard.keyspace.versions.lock(0);
+  const live = new LiveView(shard.memory.buffers.arena, shard.memory.versions);
+  expect([shard.stats().keys, live.begin(0), live.begin(16)]).toEqual([40, false, true]);
+});
+
 test('no reader is let in while a change can still be rolled back', () => {
   const shard = openEngine();
   const { arena, versions } = shard.keyspace;

@@ -10,7 +10,7 @@ export default [
     find: 'if (heap.hasRoom(wished)) return key;',
     replace: `if (!this.host.eviction.canFree(1, this.kept) && heap.freeBytes * 2 < heap.capacity) this.refuse();
       if (heap.hasRoom(wished)) return key;`,
-    checks,
+    checks: ['test/keyspace/pressure.test.js: only once it is nearly full'],
   },
   {
     name: 'refuses-instead-of-evicting',
