@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { Pool } from '../../src/snapshot/pool.ts';
-import { Control, SOLE_CALLER } from '../../src/transport/control.ts';
+import { Control, SOLE_CALLER, UNWATCHED } from '../../src/transport/control.ts';
 import { slotsTaken } from '../shard/rig.js';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
@@ -57,6 +57,8 @@ test("a long load keeps its slot, though its worker answers none of the supervis
     await eventually(() => expect(control.heartbeat >= beat + 2).toBeTruthy());
     await sleep(200);
     expect(control.tenancy(1)).toBe(1);
+    // A probe would wait for the load's end, and then fail as for a dead thread, at the risk of the next load's slot.
+    expect(control.thread(1)).toBe(UNWATCHED);
   } finally {
     serveOnly(0);
   }
