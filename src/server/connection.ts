@@ -98,7 +98,7 @@ export class Connection implements OpenConnection {
     let starved = false;
     while (replies.pending === 0) {
       // A client hears of its own writes together with their replies, before it can look in its cache again.
-      if (replies.issued > 0) this.instance.tracking.catchUp();
+      if (replies.issued > 0) this.instance.tracking.settle(session);
       replies.seal();
       if (session.quitting || (starved && this.draining)) {
         this.pumping = false;

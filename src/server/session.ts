@@ -138,7 +138,8 @@ export class Session implements Caller {
 
   /** Answers a command with an error in place of running it, which dooms an open transaction. */
   refuse(message: string): true {
-    this.transaction?.doom();
+    if (this.transaction) this.transaction.doom();
+    else if (this.tracking) this.tracking.excepted = false;
     const ticket = this.replies.ticket();
     this.writer.error(message);
     this.answer(ticket);
@@ -210,10 +211,12 @@ export class Session implements Caller {
     const { tracking } = this.instance;
     const { transaction } = this;
     const wanted = mode.keys === 'optin' ? mode.excepted : mode.keys !== 'bcast' && !mode.excepted;
-    if (entry.name !== 'multi' && !entry.name.startsWith('client|')) mode.excepted = false;
-    if (entry.name !== 'exec' || !transaction) {
+    const { name } = entry;
+    const goesOn = transaction ? name !== 'exec' && name !== 'discard' : name === 'multi' || name.startsWith('client|');
+    if (!goesOn) mode.excepted = false;
+    if (name !== 'exec' || !transaction) {
       if (wanted) tracking.remember(this, entry.stored, words);
-    } else if (wanted || transaction.entries.some(({ name }) => name === 'client|caching')) {
+    } else if (wanted || transaction.entries.some((queued) => queued.name === 'client|caching')) {
       transaction.forEach((queued, queuedWords) => {
         tracking.remember(this, queued.stored, queuedWords);
       });

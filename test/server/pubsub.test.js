@@ -1,4 +1,6 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { Control, SOLE_CALLER } from '../../src/transport/control.ts';
 import { eventually } from '../support/eventually.js';
 import { encode, info, openClient, useStore } from './wire.js';
 
@@ -56,4 +58,26 @@ test('a pattern that takes too long to match costs its subscriber the connection
   expect(await publisher.ask(`PUBLISH ${'a'.repeat(30_000)} hello`)).toBe(':1\r\n');
   expect(await plain.ask()).toContain('hello');
   await costly.closed;
+});
+
+test('a client that goes while its transaction waits for a shard leaves no subscription', async () => {
+  const server = await fixture.serve();
+  const [client, other] = [await openClient(server), await openClient(server)];
+  const control = new Control(fixture.store.handle().buffers);
+  const serveOnly = (token) => {
+    Atomics.store(control.words, SOLE_CALLER, token);
+    control.summonShards();
+  };
+  serveOnly(control.newToken());
+  try {
+    // A value this long is never borrowed.
+    client.send(`MULTI\r\n${encode(['SET', 'k', 'v'.repeat(40_000)])}SUBSCRIBE c\r\nEXEC\r\n`);
+    await sleep(50);
+    client.socket.resetAndDestroy();
+    await eventually(async () => expect(await other.ask(`CLIENT TRACKING ON REDIRECT ${client.id}`)).toMatch(/^-ERR/));
+  } finally {
+    serveOnly(0);
+  }
+  await eventually(async () => expect(await other.ask('STRLEN k')).toBe(':40000\r\n'));
+  expect(await other.ask('PUBSUB CHANNELS')).toBe('*0\r\n');
 });

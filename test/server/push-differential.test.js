@@ -58,6 +58,11 @@ const SCRIPTS = {
     a multi, client caching yes, get k, exec; b set k 3`,
   OPTOUT: `a client tracking on optout, get k, client caching no, get j, get i; b set k 1; b set j 1; b set i 1;
     a client caching no, client trackinginfo; a client caching yes`,
+  'the end of an exception': `a client tracking on optout, multi, client caching no, get j, exec, get k; b set k 1;
+    a client caching no, get, get k; b set k 2; a client caching no, foo, get k; b set k 3;
+    a client caching no, multi, discard, get k; b set k 4; a client caching no, client tracking on, get k; b set k 5;
+    c client tracking on optin, client caching yes, multi, watch j, get i, exec, get h; b set i 1; b set h 1;
+    c client caching yes, client tracking on optin, get i; b set i 2`,
   BCAST: `a client tracking on bcast prefix u: prefix v:, get k, client trackinginfo; b set u:1 1; b set u:1 2; b set k 1;
     b hset v:1 f 1; a client tracking on bcast prefix k; b incr k; c client tracking on bcast, client trackinginfo; b set z 1`,
   REDIRECT: `c subscribe __redis__:invalidate; a client tracking on redirect @c, get k, client trackinginfo; b set k 1;

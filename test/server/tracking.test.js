@@ -183,3 +183,18 @@ test('tracking is refused inside a transaction, and with too many prefixes', asy
   }
   expect(await client.ask('CLIENT GETREDIR')).toBe(':-1\r\n');
 });
+
+test.each([
+  ['a pipeline', ['SET k 5', 'GET k']],
+  ['a transaction', ['MULTI', 'SET k 5', 'GET k', 'EXEC']],
+])('a redirecting client goes on hearing of a key that it wrote and then read in %s', async (_, commands) => {
+  // Without borrowing, the write is still on its way when the read is noted.
+  const server = await serve(await openStore({ shards: 1, inlineWrites: false }), { port: 0 });
+  onTestFinished(() => server.close());
+  const [listener, writer] = [await openClient(server), await openClient(server)];
+  const client = await openTracker(server, `REDIRECT ${listener.id}`);
+  expect(await client.ask(...commands)).toContain('$1\r\n5\r\n');
+  await listener.ask();
+  await writer.ask('SET k 6');
+  expect(await listener.ask()).toBe(invalidation('k'));
+});

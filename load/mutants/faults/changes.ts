@@ -96,8 +96,15 @@ export default [
   {
     name: 'own-write-answered-without-its-invalidation',
     file: 'src/server/connection.ts',
-    find: 'if (replies.issued > 0) this.instance.tracking.catchUp();',
+    find: 'if (replies.issued > 0) this.instance.tracking.settle(session);',
     replace: '',
     checks: serverTest('together with its reply'),
+  },
+  {
+    name: 'redirected-read-is-not-tracked-anew',
+    file: 'src/server/push/tracking.ts',
+    find: 'this.keys.add(hash, name, client.id);',
+    replace: '',
+    checks: serverTest('wrote and then read'),
   },
 ] satisfies Mutant[];

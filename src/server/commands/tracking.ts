@@ -89,7 +89,8 @@ function switchTracking(session: Caller, words: Words): string | undefined {
     redirect,
     redirectBroken: false,
     noLoop: flags.has('noloop'),
-    excepted: false,
+    excepted: session.tracking?.keys === keys && session.tracking.excepted,
+    reads: [],
   });
   return undefined;
 }

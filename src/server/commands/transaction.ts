@@ -32,6 +32,10 @@ function exec(session: Caller, ticket: number): void {
       if (entry.run) entry.run(session, words, writer);
       else transcode(reader as ReplyReader, writer);
     });
+    // No later command has started yet, so the exception can only be this transaction's own.
+    if (transaction.hasServerCommands && session.tracking) session.tracking.excepted = false;
+    // The client may have gone while the store was at work.
+    if (!instance.sessions.has(session.id)) instance.channels.leave(session);
     session.answer(ticket);
   };
   if (watched.length === 0 && entries.every((entry) => entry.run)) succeed();

@@ -11,6 +11,8 @@ export interface TrackingMode {
   noLoop: boolean;
   /** CLIENT CACHING has made an exception of the next command or transaction. */
   excepted: boolean;
+  /** With `redirect`: the keys that it has read in the batch that is under way. */
+  readonly reads: { readonly hash: number; readonly name: string }[];
 }
 
 /** The names of a client's channels and patterns, with a character for each byte. */

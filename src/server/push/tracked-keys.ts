@@ -25,8 +25,7 @@ export class TrackedKeys {
 
   add(hash: number, name: string, clientId: number): void {
     const first = this.byHash.get(hash);
-    let key = first;
-    while (key !== undefined && key.name !== name) key = key.next;
+    const key = named(first, name);
     if (key === undefined) {
       this.byHash.set(hash, { name, clients: clientId, next: first });
       this.count++;
@@ -38,6 +37,11 @@ export class TrackedKeys {
       this.bytes += clientBytes(key) - before;
     }
     if (this.bytes > this.maxBytes) this.shrink();
+  }
+
+  has(hash: number, name: string, clientId: number): boolean {
+    const clients = named(this.byHash.get(hash), name)?.clients;
+    return typeof clients === 'object' ? clients.has(clientId) : clients === clientId;
   }
 
   /** Reports every key with this hash: one too many is harmless, and rare. */
@@ -63,6 +67,12 @@ export class TrackedKeys {
       this.invalidate(hash);
     }
   }
+}
+
+function named(first: Tracked | undefined, name: string): Tracked | undefined {
+  let key = first;
+  while (key !== undefined && key.name !== name) key = key.next;
+  return key;
 }
 
 const clientBytes = ({ clients }: Tracked): number =>

@@ -71,7 +71,25 @@ export class Tracking implements ChangeListener {
       const length = words.end(i) - words.start(i);
       name.clear();
       name.addViewed(words.bytes, words.data, words.start(i), length);
-      this.keys.add(this.naming.hash(name, 0), words.text(i, length), client.id);
+      const hash = this.naming.hash(name, 0);
+      const text = words.text(i, length);
+      this.keys.add(hash, text, client.id);
+      if (client.tracking?.redirect) client.tracking.reads.push({ hash, name: text });
+    }
+  }
+
+  /**
+   * Call when all of a client's commands have their replies. A redirected invalidation cannot be placed behind a reply,
+   * and may have been for a write before the read. So such a key is tracked anew, and reported once more.
+   */
+  settle(client: Recipient): void {
+    this.catchUp();
+    const reads = client.tracking?.reads;
+    if (reads === undefined || reads.length === 0) return;
+    for (const { hash, name } of reads.splice(0)) {
+      if (this.keys.has(hash, name, client.id)) continue;
+      this.keys.add(hash, name, client.id);
+      this.tell(client, [name]);
     }
   }
 
