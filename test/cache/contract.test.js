@@ -243,6 +243,28 @@ onEveryKind((kind) => {
     expect([await plain.fetch('text', () => 'mended'), await plain.get('text')]).toEqual(['mended', 'mended']);
   });
 
+  test("a read that races with a set does not give the stale value the new one's time", async () => {
+    const cache = open(TIMES);
+    for (let round = 0; round < 3; round++) {
+      await cache.set('k', 'stale');
+      await makeStale(cache, 'k');
+      const [got] = await Promise.all([cache.get('k'), cache.set('k', 'new')]);
+      expect([undefined, 'new']).toContain(got);
+      expect(await cache.get('k')).toBe('new');
+    }
+  });
+
+  test('a flush removes what a set before it gives, also where there was no ledger', async () => {
+    const cache = open();
+    for (let round = 0; round < 3; round++) {
+      await Promise.all([cache.set('k', 'old'), kind.store.flushall()]);
+      expect(await cache.get('k')).toBeUndefined();
+      await cache.set('k', 'new');
+      expect(await cache.get('k')).toBe('new');
+      await kind.store.flushall();
+    }
+  });
+
   test('once its client is closed, reads miss, fetch loads and writes reject', async () => {
     const store = await another(kind);
     const onError = vi.fn();

@@ -156,6 +156,10 @@ describeWithRedis('on Redis', () => {
       expect(await cache.get('k')).toBe(1);
       await cache.invalidate('org');
       expect(await cache.get('k')).toBe(undefined);
+      await cache.set('k', 2);
+      expect(await Promise.all([cache.clear(), cache.get('k')])).toEqual([undefined, undefined]);
+      await Promise.all([cache.invalidate('org'), cache.set('k', 3)]);
+      expect(await cache.get('k')).toBe(3);
     },
   );
 

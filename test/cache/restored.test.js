@@ -37,3 +37,18 @@ test('a load over a typed cache keeps its place before a save, and close() waits
   await other.load(second);
   expect(await other.get('key')).toBe('saved');
 });
+
+test('a thread that knew a later ledger goes by the loaded one', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'shardict-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const path = join(folder, 'dump.rdb');
+  const store = await openStore({ shards: 1 });
+  const cache = store.cache('c');
+  await cache.set('k', 'saved');
+  await store.save(path);
+  await cache.clear();
+  await cache.set('other', 1);
+  await cache.get('other');
+  await store.load(path);
+  expect(await cache.get('k')).toBe('saved');
+});

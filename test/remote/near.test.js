@@ -41,6 +41,23 @@ describeWithRedis('a near cache of one Redis', () => {
     await warm(() => cached.get('k'), 'new');
   });
 
+  test('marks that were kept before an invalidation do not outlast its late report', async () => {
+    const { cached, reports } = await openRelayed();
+    const [mine, theirs] = [cached.cache('c'), (await openRemote(it.server.url)).cache('c')];
+    await theirs.set('k', 'old', { tags: ['t'] });
+    await theirs.set('other', 1);
+    reports.hold();
+    // This keeps the marks of the entry's tags, but not the summary.
+    await Promise.all([mine.invalidate('unrelated'), mine.get('k')]);
+    await theirs.invalidate('t');
+    for (let i = 0; i < 4; i++) await mine.get('k');
+    reports.release();
+    await sleep(50);
+    // Another key's reads find the summary as it was.
+    for (let i = 0; i < 4; i++) await mine.get('other');
+    await eventually(async () => expect(await mine.get('k')).toBeUndefined());
+  });
+
   test('an answer that reaches the store after its invalidation is not served', async () => {
     const { cached, near, other } = it;
     await other.set('k', 'old');

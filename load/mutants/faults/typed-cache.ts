@@ -70,4 +70,11 @@ export default [
     replace: 'floor',
     checks: [`${TESTS}: share a field`],
   },
+  {
+    name: 'verdict-from-older-marks',
+    file: 'src/cache/typed/shelf.ts',
+    find: 'this.backend.blocking || fitsSummary(summary, sight.fields)',
+    replace: 'fitsSummary',
+    checks: ['test/remote/near.test.js: its late report'],
+  },
 ] satisfies Mutant[];

@@ -5,6 +5,9 @@ import type { Head } from './entry.js';
 
 export type Fields = readonly (string | null)[];
 
+/** A value, and what PTTL says of that same value. */
+export type Timed = [bytes: Buffer, leftMs: number];
+
 /** Shows, at next to no cost, that what a read gave is what it would give now. */
 export interface Proof {
   /** It also counts as use of the key. */
@@ -47,10 +50,11 @@ export interface Backend {
   answer<T>(value: T, bytes: number): Promise<T>;
 
   read(key: string): Promise<Buffer | null>;
+  readTimed(key: string): Promise<Timed | null>;
   /** Throws if a call would have to wait for the store to come back. */
   checkReachable?(): void;
-  /** As PTTL. */
-  timeLeft(key: string): Promise<number>;
+  /** How many flushes this client has sent, if it has to count. */
+  readonly flushes?: number;
   /** With `isExact`, no near cache answers. */
   readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields>;
   /** One step of a SCAN. */

@@ -21,14 +21,21 @@ import {
   NO_PROOF,
   type Proof,
   type Sight,
+  type Timed,
 } from './backend.js';
 import { type Head, SINCE, STAMPED_BYTES } from './entry.js';
 import { restoring } from './restore.js';
 import { deadlineFrom } from './shelf.js';
 
-const [GET, PTTL, HMGET, SET, DEL, SCAN, MARK] = ['get', 'pttl', 'hmget', 'set', 'del', 'scan', 'ledgermark'].map(
-  commandNamed,
-);
+const [GET, GET_TIMED, HMGET, SET, DEL, SCAN, MARK] = [
+  'get',
+  'gettimed',
+  'hmget',
+  'set',
+  'del',
+  'scan',
+  'ledgermark',
+].map(commandNamed);
 const SET_BY_LEDGER = commandNamed('ledgerset');
 
 // What the latest run of one of the commands below was given, and found. They only ever run on the calling thread.
@@ -157,8 +164,8 @@ export class EmbeddedBackend implements Backend {
     return this.run(GET, key, [], asBuffers);
   }
 
-  timeLeft(key: string): Promise<number> {
-    return this.run(PTTL, key, [], asText);
+  readTimed(key: string): Promise<Timed | null> {
+    return this.run(GET_TIMED, key, [], asBuffers);
   }
 
   readFields(key: string, fields: readonly string[]): Promise<Fields> {
@@ -213,10 +220,10 @@ export class EmbeddedBackend implements Backend {
   }
 
   private peekBlocking(key: string): Sight | null {
-    const bytes = this.runSync(GET, key, [], asBuffers) as Buffer | null;
     const askedMs = this.now();
-    const leftMs = bytes === null ? -2 : (this.runSync(PTTL, key, [], asText) as number);
-    if (bytes === null || leftMs === -2) return null;
+    const found = this.runSync(GET_TIMED, key, [], asBuffers) as Timed | null;
+    if (found === null) return null;
+    const [bytes, leftMs] = found;
     return Object.assign(new DirectSight(), { bytes, end: bytes.length, deadlineMs: deadlineFrom(askedMs, leftMs) });
   }
 

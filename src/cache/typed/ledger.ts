@@ -86,8 +86,12 @@ export class Summary implements Origin {
 }
 
 /** What to read for `judgeTags`. The id is read again, since a ledger that was lost meanwhile has no marks either. */
-export const tagFields = (tags: readonly TagHash[]): string[] => ['id', ...tags.map(fieldOf)];
+export const tagFields = (tags: readonly TagHash[]): string[] => ['id', 'count', ...tags.map(fieldOf)];
+
+/** Whether `tagFields` were read from the very ledger that `summary` was. */
+export const fitsSummary = ({ ledgerId, since }: Summary, fields: Fields): boolean =>
+  Number(fields[0]) === ledgerId && Number(fields[1]) === since;
 
 export function judgeTags({ ledgerId, since }: Origin, tags: readonly TagHash[], fields: Fields): boolean {
-  return Number(fields[0]) === ledgerId && tags.every((tag, i) => invalidatedAt(fields[i + 1], tag % PRINTS) <= since);
+  return Number(fields[0]) === ledgerId && tags.every((tag, i) => invalidatedAt(fields[i + 2], tag % PRINTS) <= since);
 }

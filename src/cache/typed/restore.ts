@@ -41,7 +41,8 @@ export async function restoring<T>(
   const mend = async (key: string, index: number): Promise<void> => {
     const [before, after] = [earlier[index], await summaryOf(key)];
     if (!before || after?.ledgerId !== before.ledgerId || after.ledgerId === 0) return;
-    if (after.since < before.since) await raise(key, before.since - after.since);
+    // Past it, since a thread takes a ledger with the same count for unchanged.
+    if (after.since <= before.since) await raise(key, before.since - after.since + 1);
   };
   return load().finally(() => Promise.all(ledgerKeys.map(mend)));
 }

@@ -3,7 +3,17 @@ import type { Codec } from '../options.js';
 import type { CacheStats } from './api.js';
 import { type Backend, type BlockingBackend, type FieldsSight, NO_PROOF, type Proof } from './backend.js';
 import { decodeEntry, Head } from './entry.js';
-import { judgeTags, newLedgerId, type Origin, SUMMARY_FIELDS, Summary, type TagHash, tagFields } from './ledger.js';
+import {
+  fitsSummary,
+  judgeTags,
+  NO_ORIGIN,
+  newLedgerId,
+  type Origin,
+  SUMMARY_FIELDS,
+  Summary,
+  type TagHash,
+  tagFields,
+} from './ledger.js';
 import { type CacheKey, Held, LocalValues } from './local.js';
 import { brief, entryKeyOf } from './names.js';
 
@@ -37,6 +47,8 @@ export class Shelf {
   /** The same object for as long as the ledger has not changed. */
   private summary = NO_LEDGER;
   private summaryProof: Proof = NO_PROOF;
+  /** Whether an entry with a stale time has been met, so that a read needs the time that is left. */
+  private needsTimes = false;
 
   constructor(
     readonly backend: Backend,
@@ -79,24 +91,26 @@ export class Shelf {
 
   /** Like `peek`, and always answers. */
   async read(key: CacheKey, codec: AnyCodec, wantsValue: boolean): Promise<Held | null> {
-    const { backend } = this;
+    const { backend, needsTimes } = this;
     const entryKey = entryKeyOf(this.ledgerKey, key);
-    const [bytes, first] = await Promise.all([backend.read(entryKey), this.readSummary(false)]);
-    if (bytes === null) return this.forget(key);
+    const askedMs = this.now();
+    const asked = needsTimes ? backend.readTimed(entryKey) : backend.read(entryKey);
+    const [found, first] = await Promise.all([asked, this.readSummary(false)]);
+    if (found === null) return this.forget(key);
+    const [bytes, leftMs] = Array.isArray(found) ? found : [found, -1];
     const head = this.headOf(key, bytes, 0, bytes.length);
+    if (head.staleMs > 0 && !needsTimes) {
+      this.needsTimes = true;
+      return this.read(key, codec, wantsValue);
+    }
     // The entry's writer may have made the ledger after that was read.
     const summary = first.ledgerId === head.ledgerId ? first : await this.readSummary(true);
-    const askedMs = this.now();
-    const [isValid, leftMs] = await Promise.all([
-      this.verdict(summary, head, head.tags, false),
-      head.staleMs > 0 ? backend.timeLeft(entryKey) : -1,
-    ]);
-    if (!isValid || leftMs === -2) return this.forget(key);
+    if (!(await this.verdict(summary, head, head.tags, false))) return this.forget(key);
     const known = this.known(key, codec);
     const held = known?.head.hasStamp(bytes, 0, bytes.length) ? known : new Held(head, codec);
     // The deadline that `peek` gave goes with its proof.
     held.proof = NO_PROOF;
-    this.setDeadline(held, deadlineFrom(askedMs, leftMs));
+    this.setDeadline(held, deadlineFrom(askedMs, head.staleMs > 0 ? leftMs : -1));
     if (!wantsValue) return held;
     return this.withValue(key, held, held === known, known !== undefined || this.local.wants(key, head), bytes, 0);
   }
@@ -113,9 +127,13 @@ export class Shelf {
 
   /** The origin of a value that is loaded from now on. It makes the ledger if need be. */
   async origin(): Promise<Origin> {
+    const { backend } = this;
+    const { flushes } = backend;
     const summary = await this.readSummary(true);
+    // A ledger that was made now would outlive a flush that was asked for after the value.
+    if (summary.ledgerId === 0 && backend.flushes !== flushes) return NO_ORIGIN;
     this.lastOrigin =
-      summary.ledgerId !== 0 ? summary : originOf(await this.backend.mark(this.ledgerKey, newLedgerId(), []));
+      summary.ledgerId !== 0 ? summary : originOf(await backend.mark(this.ledgerKey, newLedgerId(), []));
     return this.lastOrigin;
   }
 
@@ -203,7 +221,9 @@ export class Shelf {
     const verdict = summary.judge(head, head.tags);
     if (verdict !== undefined) return verdict;
     const sight = this.backend.peekFields(this.ledgerKey, tagFields(head.tags), mayBlock);
-    return sight && judgeTags(head, head.tags, sight.fields);
+    // The verdict lasts as long as the summary, and a near cache may hold marks that are older than that.
+    if (sight === undefined || !(this.backend.blocking || fitsSummary(summary, sight.fields))) return undefined;
+    return judgeTags(head, head.tags, sight.fields);
   }
 
   private async readSummary(isExact: boolean): Promise<Summary> {

@@ -1,12 +1,13 @@
-// What the typed cache asks of the shard that has its ledger (see cache/typed/ledger.ts).
-import { type Entry, NO_ENTRY } from '../../dict/entry.js';
+// What the typed cache asks of a shard, mostly for its ledger (see cache/typed/ledger.ts).
+import { type Entry, NO_ENTRY, valueAt, valueLength } from '../../dict/entry.js';
 import type { Keyspace } from '../../keyspace/keyspace.js';
 import { fits, Refusal } from '../../memory/refusal.js';
 import { Slices } from '../../memory/slices.js';
 import { command } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { integerAt } from '../integers.js';
-import { asHash } from '../lookup.js';
+import { asHash, asString } from '../lookup.js';
+import { ARRAY } from '../reply.js';
 import { Request } from '../request.js';
 
 const MAX_MARK_BYTES = 64;
@@ -21,8 +22,8 @@ function fieldText(keyspace: Keyspace, key: Entry, name: string): string | undef
   copy.clear();
   copy.addText(name);
   if (key === NO_ENTRY || !keyspace.hashes.find(key, copy, 0)) return undefined;
-  const { valueAt, valueLength } = keyspace.hashes.field;
-  copy.addStored(keyspace.view, valueAt, Math.min(valueLength, MAX_MARK_BYTES));
+  const { field } = keyspace.hashes;
+  copy.addStored(keyspace.view, field.valueAt, Math.min(field.valueLength, MAX_MARK_BYTES));
   return copy.text(1);
 }
 
@@ -86,5 +87,24 @@ export const ledgerset = command({
     const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);
     keyspace.setString(keyspace.open(args, 1), args, 1, 5, deadline);
     reply.null();
+  },
+});
+
+/** `key`. Null, or `[value, pttl]` of one moment. */
+export const gettimed = command({
+  arity: 2,
+  access: 'read',
+  internal: true,
+  run(keyspace, args, reply) {
+    const { view } = keyspace;
+    const key = asString(keyspace, keyspace.find(args, 0));
+    if (key === NO_ENTRY) {
+      reply.null();
+      return;
+    }
+    const deadline = Number(keyspace.deadline(key));
+    reply.aggregate(ARRAY, 2);
+    reply.stored(view, valueAt(view, key), valueLength(view, key));
+    reply.integer(deadline === 0 ? -1 : Math.max(0, Math.min(deadline - keyspace.now(), Number.MAX_SAFE_INTEGER)));
   },
 });

@@ -1,7 +1,7 @@
 import { ignore } from '../../cache/backend.js';
 import { isTooLong } from '../../cache/leases.js';
 import { Loads } from '../../cache/loads.js';
-import type { Backend, Fields, FieldsSight, Proof, Sight } from '../../cache/typed/backend.js';
+import type { Backend, Fields, FieldsSight, Proof, Sight, Timed } from '../../cache/typed/backend.js';
 import { type Head, STAMPED_BYTES } from '../../cache/typed/entry.js';
 import { asText } from '../../caller/decode.js';
 import { userError } from '../../caller/errors.js';
@@ -14,7 +14,11 @@ import { commandNamed } from '../../commands/table.js';
 import { unwrappedMs } from '../near/board.js';
 import type { Port, Service } from './port.js';
 
-const [GET, PTTL, HMGET, SET, DEL, SCAN] = ['get', 'pttl', 'hmget', 'set', 'del', 'scan'].map(commandNamed);
+const [GET, GETRANGE, PTTL, HMGET, SET, DEL, SCAN] = 'get getrange pttl hmget set del scan'
+  .split(' ')
+  .map(commandNamed);
+/** An entry that is replaced in the middle of this many reads counts as missing. */
+const TIMED_TRIES = 4;
 
 /** A server, with or without a near cache, as the typed cache uses it. */
 export class RemoteBackend implements Backend {
@@ -23,6 +27,7 @@ export class RemoteBackend implements Backend {
   readonly now = unwrappedMs;
   readonly hasTimedProofs = true;
   readonly blocking = undefined;
+  flushes = 0;
   private readonly request = new Request();
   /** For each key with a write that is not sent yet: resolves once the latest call on that key has been. */
   private readonly unsent = new Map<string, Promise<void>>();
@@ -68,8 +73,18 @@ export class RemoteBackend implements Backend {
     this.port.checkReachable();
   }
 
-  async timeLeft(key: string): Promise<number> {
-    return Number(await this.port.ask(PTTL, [key]));
+  /** The stamp is read again behind the time, to show that no other entry came in between. */
+  async readTimed(key: string): Promise<Timed | null> {
+    const { port } = this;
+    const ask = (): Promise<unknown[]> =>
+      Promise.all([port.run(GET, [key]), port.ask(PTTL, [key]), port.ask(GETRANGE, [key, 0, STAMPED_BYTES - 1])]);
+    for (let tries = 0; tries < TIMED_TRIES; tries++) {
+      port.checkReachable();
+      const [bytes, leftMs, stamp] = (await this.inTurn(key, ask)) as [Buffer | null, string, Buffer];
+      if (bytes === null) break;
+      if (stamp.equals(bytes.subarray(0, STAMPED_BYTES))) return [bytes, Number(leftMs)];
+    }
+    return null;
   }
 
   async readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields> {

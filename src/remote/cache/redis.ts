@@ -110,6 +110,12 @@ export class KeyLeases implements Service {
   }
 
   mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
+    if (marks.length > 0 && !this.hasScripts)
+      return this.port.changing(
+        DEL,
+        key,
+        this.send(DEL, key).then(() => null),
+      );
     const sent =
       marks.length === 0
         ? Promise.all([this.send(HSETNX, key, 'id', newId), this.send(HGET, key, 'id')]).then(([, id]) => id)
@@ -118,6 +124,7 @@ export class KeyLeases implements Service {
       (id) => id?.toString() ?? null,
       async (error) => {
         if (!isRefusal(error)) throw error;
+        if (marks.length > 0 && forbidsScripts(error)) this.hasScripts = false;
         // With no room, or no scripts, every entry goes in place of some.
         if (marks.length > 0) await this.send(DEL, key);
         return null;
