@@ -127,8 +127,11 @@ export class KeyvShardict extends EventEmitter {
   /** Keyvs of version 5 can share an adapter as long as each key starts with its namespace, as it does by default. */
   #nameOf(key: string): string {
     const namespaces = this.#namespaces;
-    if (namespaces.size > 1 && ![...namespaces].some((name) => key.startsWith(`${name}:`))) throw new Error(SHARED);
-    return this.#prefix + key;
+    if (namespaces.size < 2) return this.#prefix + key;
+    // Of `a` and `a:b`, the longer.
+    const owners = [...namespaces].filter((name) => key.startsWith(`${name}:`)).sort();
+    if (owners.length === 0) throw new Error(SHARED);
+    return prefixOf(owners.at(-1)) + key;
   }
 
   /** Keyv 6 puts no namespace into its keys, so it cannot share an adapter at all. */

@@ -82,6 +82,13 @@ ${describe(SERVER, PROGRAM)}
 Store:
 ${describe(STORE)}`;
 
+/** Without `max`, the range is not known here, so the complaint must not state one. */
+function numberIn(flag: string, text: string, max: number | undefined): number | undefined {
+  if (max !== undefined) return integerFlag(flag, text, 0, max);
+  if (/^-?\d+$/.test(text)) return Number(text);
+  throw new UsageError(`--${flag} must be a whole number, in digits alone, not '${text}'`);
+}
+
 /** Sorts a command line into options. The store and the server check their own ranges. */
 export function readFlags(args: string[]): ProgramOptions & { server: ServeOptions; store: StoreOptions } {
   const types = named(SERVER, STORE, PROGRAM).map(({ name, placeholder }) => [
@@ -98,7 +105,7 @@ export function readFlags(args: string[]): ProgramOptions & { server: ServeOptio
         .filter(({ name }) => values[name] !== undefined)
         .map(({ option, name, placeholder, max }) => {
           if (!placeholder) return [option, !name.startsWith('no-')];
-          return [option, placeholder === 'N' ? integerFlag(name, values[name] as string, 0, max) : values[name]];
+          return [option, placeholder === 'N' ? numberIn(name, values[name] as string, max) : values[name]];
         }),
     );
   return { ...read(PROGRAM), server: read(SERVER), store: read(STORE) };

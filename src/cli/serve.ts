@@ -45,7 +45,9 @@ export async function run(argv: string[]): Promise<void> {
   const http = createServer(exposed ? behindPassword(new Password(password), monitor(store)) : monitor(store));
   const site = flags.httpPort === undefined ? undefined : await listenOnPort(http, address, flags.httpPort);
   try {
-    const server = await serve(store, options);
+    const server = await serve(store, options).catch((error: Error) => {
+      throw new Error(explain(error));
+    });
     log(`Listening on ${printable(server.url)}${site ? `\nMonitoring on http://${site.authority}/` : ''}`);
     log(`Stopping on ${await signal}`);
     await server.close();

@@ -25,6 +25,7 @@ function describe(host: HostStatus): string {
     Keys: count(host.keys),
     Clients: count(host.clients),
     Snapshot: host.options.snapshotFile,
+    Warning: host.saveFailure && `the last save failed: ${host.saveFailure}`,
     Log: host.log,
   };
   const lines = Object.entries(facts).flatMap(([label, value]) => (value ? `  ${label.padEnd(10)}${value}` : []));

@@ -8,7 +8,8 @@ import { UsageError } from './usage.js';
 
 const HELP = `Usage: shardict stop NAME
 
-Ends the host of a shared cache, and waits until it has saved its snapshotFile, if it has one.
+Ends the host of a shared cache, and waits until it has saved its snapshotFile, if it has one. It ends
+even if that fails, and \`shardict status\` shows whether the last save did.
 A process that still uses the cache starts a new host at its next call.
 
 Options:

@@ -70,7 +70,6 @@ export class RemoteStore implements Dispatcher {
       const hit = near?.answer(method, command, request);
       if (hit !== undefined) return hit;
       this.#check(command, request);
-      if (command.keys === 'none' && command.name.startsWith('flush')) this.#cached.flushes++;
       const call = callOf(command, request);
       const sent = near ? near.run(call) : this.#backend.send(call);
       return this.#count(sent.then((wire) => decodeWire(method, command, wire)));

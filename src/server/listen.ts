@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { chmodSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, existsSync, lstatSync, rmSync } from 'node:fs';
 import { type AddressInfo, connect, isIPv6, type Server } from 'node:net';
+import { dirname } from 'node:path';
 
 /** Listens on an IP address, and resolves to the port and to both as a URL writes them. */
 export async function listenOnPort(
@@ -17,6 +18,11 @@ export async function listenOnPort(
 /** Listens on a Unix socket for its owner alone. A socket left by a killed server is replaced, and nothing else. */
 export async function listenOnPath(server: Server, path: string): Promise<void> {
   const isFile = process.platform !== 'win32';
+  // Node would call this EACCES.
+  if (isFile && !existsSync(dirname(path))) {
+    const message = `path must be in a folder that exists, but is '${path}'`;
+    throw Object.assign(new Error(message), { code: 'ENOENT' });
+  }
   if (isFile && (await isAbandonedSocket(path))) rmSync(path, { force: true });
   await once(server.listen({ path, exclusive: true }), 'listening');
   if (isFile) chmodSync(path, 0o600);

@@ -90,7 +90,7 @@ export class Session implements Caller {
       this.watched.take();
       return this.refuse(`EXECABORT Transaction discarded because of: ${objection.replace(/^ERR /, '')}`);
     }
-    if (objection) return this.refuse(objection);
+    if (objection) return this.refuse(objection, entry.name.startsWith('client|'));
 
     if (this.transaction && !entry.unqueued) {
       if (entry.outsideTransaction) return this.refuse('ERR Command not allowed inside a transaction');
@@ -136,10 +136,10 @@ export class Session implements Caller {
     return held === undefined || this.execute(held.entry, held.words);
   }
 
-  /** Answers a command with an error in place of running it, which dooms an open transaction. */
-  refuse(message: string): true {
+  /** Answers a command with an error in place of running it, which dooms an open transaction and ends CLIENT CACHING. */
+  refuse(message: string, keepsException = false): true {
     if (this.transaction) this.transaction.doom();
-    else if (this.tracking) this.tracking.excepted = false;
+    else if (this.tracking && !keepsException) this.tracking.excepted = false;
     const ticket = this.replies.ticket();
     this.writer.error(message);
     this.answer(ticket);

@@ -128,6 +128,18 @@ describe('an adapter that is given to two Keyvs', () => {
     expect([await a.get('key'), await b.get('key')]).toEqual(['a', 'b']);
   });
 
+  test("of version 5 leaves each one's entries where an adapter of its own has them", async () => {
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const store = await openStore();
+    const adapter = new KeyvShardict(store);
+    const first = new Keyv5(adapter, { namespace: 'a' });
+    await Promise.all([first.set('kept', 1), first.set('deleted', 2)]);
+    await new Keyv5(adapter, { namespace: 'a:b' }).set('other', 3);
+    expect([await first.get('kept'), await first.delete('deleted')]).toEqual([1, true]);
+    expect((await store.keys('*')).sort()).toEqual(['keyv:a%3Ab:a:b:other', 'keyv:a:a:kept']);
+  });
+
   test('of version 5 refuses keys that do not say whose they are', async () => {
     const [a] = await twoOfVersion5({ useKeyPrefix: false });
     await expect(a.set('key', 'a')).rejects.toThrow('give each its own');

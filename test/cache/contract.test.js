@@ -254,6 +254,44 @@ onEveryKind((kind) => {
     }
   });
 
+  test.each([
+    ['the cache', TIMES, undefined],
+    ['the call', undefined, TIMES],
+  ])('a get between two sets gives the first, with a stale time from %s', async (_, options, callOptions) => {
+    const cache = open(options);
+    const calls = [kind.store.dbsize(), cache.set('k', 1, callOptions), cache.get('k'), cache.set('k', 2)];
+    expect((await Promise.all(calls))[2]).toBe(1);
+  });
+
+  test("a get never gives a later set's value, nor a stale one, when it meets a stale time unawares", async () => {
+    const writer = open(TIMES);
+    await Promise.all(['k', 'stale', 'fresh'].map((key) => writer.set(key, 1)));
+    await makeStale(writer, 'stale');
+    const unaware = async () => (await another(kind)).cache(writer.name);
+    expect([await (await unaware()).get('stale'), await (await unaware()).get('fresh')]).toEqual([undefined, 1]);
+    const cache = await unaware();
+    await cache.set('other', 1);
+    expect([undefined, 1]).toContain((await Promise.all([cache.get('k'), cache.set('k', 2)]))[0]);
+  });
+
+  test('a stale value does not get the time of the entry that replaced it', async () => {
+    const writer = open(TIMES);
+    await writer.set('k', 'stale');
+    await makeStale(writer, 'k');
+    const store = await another(kind);
+    const key = `sd:${writer.name}:k`;
+    await writer.set('next', 'fresh');
+    const next = await store.getBuffer(`sd:${writer.name}:next`);
+    const calls = [store.cache(writer.name).get('k'), store.set(key, next, 'PX', TIMES.ttlMs + TIMES.staleMs)];
+    expect((await Promise.all(calls))[0]).toBeUndefined();
+  });
+
+  test('a set outlives a flush that is refused', async () => {
+    const cache = open();
+    await Promise.all([cache.set('k', 'kept'), expect(kind.store.call('flushall', 'bogus')).rejects.toThrow('syntax')]);
+    expect(await cache.get('k')).toBe('kept');
+  });
+
   test('a flush removes what a set before it gives, also where there was no ledger', async () => {
     const cache = open();
     for (let round = 0; round < 3; round++) {

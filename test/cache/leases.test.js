@@ -124,6 +124,11 @@ test("a server ends a socket's leases when it closes, and refuses malformed comm
   for (const line of ['LEASEFILL key 1 2 3', 'LEDGERMARK key 1 odd', 'LEASETAKE key']) {
     expect(await ask(line)).toMatch(/^-ERR wrong number/);
   }
+  const entry = 'e'.repeat(32);
+  for (const rest of ['1 -1 12', '1 0 -1', '1 0 19', `${'1'.repeat(65)} 0 12`]) {
+    expect(await ask(`LEDGERSET ledger key ${rest} ${entry}`)).toBe('-ERR syntax error\r\n');
+  }
+  expect(await store.dbsize()).toBe(0);
   expect(await ask('LEASETAKE key 0')).toMatch(/^\*2\r\n:1\r\n/);
   await expect(store.fetch('key', () => 'early', { timeoutMs: 50 })).rejects.toMatchObject({ code: 'TIMEOUT' });
   socket.destroy();
@@ -160,8 +165,42 @@ describeWithRedis('on Redis', () => {
       expect(await Promise.all([cache.clear(), cache.get('k')])).toEqual([undefined, undefined]);
       await Promise.all([cache.invalidate('org'), cache.set('k', 3)]);
       expect(await cache.get('k')).toBe(3);
+      for (const remove of [
+        () => cache.clear(),
+        () => cache.invalidate('org'),
+        () => store.multi().flushall().exec(),
+      ]) {
+        await admin.flushall();
+        await Promise.all([cache.set('k', 4, { tags: ['org'] }), remove()]);
+        expect(await cache.get('k')).toBe(undefined);
+      }
     },
   );
+
+  test('a key that is forbidden is not taken for a ban on scripts', async () => {
+    const { server, admin } = await start();
+    await admin.acl('SETUSER', 'default', 'resetkeys', '~sd:a*', '~shardict:lease*');
+    const store = await closing(connect(server.url));
+    const cache = store.cache('a');
+    await cache.set('k', 'kept');
+    await expect(store.cache('b').invalidate('tag')).rejects.toThrow('NOPERM');
+    await cache.invalidate('tag');
+    expect(await cache.get('k')).toBe('kept');
+  });
+
+  test('a near cache does not take a fresh value for stale because its read was slow', async () => {
+    const { server, admin } = await start();
+    const store = await closing(connect(server.url, { near: await openStore() }));
+    const cache = store.cache('users', { ttlMs: 60_000, staleMs: 60_000 });
+    await cache.set('k', 'fresh');
+    for (let i = 0; i < 3; i++) await cache.get('k');
+    // The read waits for longer than the entry is then fresh. A stall of the test makes it stale in earnest.
+    await eventually(async () => {
+      await admin.call('CLIENT', 'PAUSE', 400, 'ALL');
+      await Promise.all([cache.set('k', 'fresh', { ttlMs: 300 }), cache.get('k')]);
+      expect(await cache.get('k')).toBe('fresh');
+    });
+  });
 
   test('when it is full, a set removes the older value and an invalidation still holds', async () => {
     const { server, admin } = await start();

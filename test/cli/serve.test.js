@@ -126,12 +126,17 @@ test.each(['--port', '--http-port'])('a busy %s fails with 1, and leaves the sna
   expect(existsSync(file)).toBe(false);
 });
 
+test('a socket in a missing folder is refused by its flag', async () => {
+  await expect(start(['--socket', 'missing/cache.sock'])).rejects.toThrow('--socket must be in a folder that exists');
+});
+
 test.each(
   [
     [['--port', 'x'], "--port must be a whole number from 0 to 65535, not 'x'"],
     [['--prot', '0'], "Unknown option '--prot'"],
     [['--port', '0', '--max-memory', 'maxMemory'], /--max-memory must be .* but is 'maxMemory'/],
     [['--port', '0', '--max-memory', '1kb'], '--max-memory must give each shard'],
+    [['--shards', 'two'], "--shards must be a whole number, in digits alone, not 'two'"],
     [['--port', '0', '--shards', '99'], '--shards must be a whole number from 1 to 64, but is 99'],
     [['--port', '0', '--max-bulk-bytes', '1gb'], /--max-bulk-bytes must be .* but is '1gb'/],
     [['--socket', 'cache.sock', '--port', '0'], '--socket cannot be given with --port or --host'],

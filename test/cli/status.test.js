@@ -64,6 +64,17 @@ test("stop saves and ends one host, and the next has its starter's options", asy
   expect((await statusOf()).maxBytes).toBe(32 * 2 ** 20);
 });
 
+test('status says so while saves fail', async () => {
+  const saves = join(useFolder(), 'saves');
+  mkdirSync(saves);
+  await openShared('app', { ...SMALL, snapshotFile: join(saves, 'dump.rdb'), snapshotIntervalMs: 50 });
+  const shown = async () => (await cli('status')).stdout;
+  rmSync(saves, { recursive: true, maxRetries: 5 });
+  await eventually(async () => expect(await shown()).toMatch(/Warning {3}the last save failed: .*ENOENT/));
+  mkdirSync(saves);
+  await eventually(async () => expect(await shown()).not.toContain('Warning'));
+});
+
 test('stop fails if the host could not save', async () => {
   const saves = join(useFolder(), 'saves');
   mkdirSync(saves);

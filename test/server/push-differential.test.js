@@ -62,7 +62,8 @@ const SCRIPTS = {
     a client caching no, get, get k; b set k 2; a client caching no, foo, get k; b set k 3;
     a client caching no, multi, discard, get k; b set k 4; a client caching no, client tracking on, get k; b set k 5;
     c client tracking on optin, client caching yes, multi, watch j, get i, exec, get h; b set i 1; b set h 1;
-    c client caching yes, client tracking on optin, get i; b set i 2`,
+    c client caching yes, client tracking on optin, get i; b set i 2;
+    c client caching yes, client setname, get i; b set i 3`,
   BCAST: `a client tracking on bcast prefix u: prefix v:, get k, client trackinginfo; b set u:1 1; b set u:1 2; b set k 1;
     b hset v:1 f 1; a client tracking on bcast prefix k; b incr k; c client tracking on bcast, client trackinginfo; b set z 1`,
   REDIRECT: `c subscribe __redis__:invalidate; a client tracking on redirect @c, get k, client trackinginfo; b set k 1;

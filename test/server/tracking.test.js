@@ -44,6 +44,19 @@ test.each([
   await eventually(() => expect(client.received).toBe(invalidation('k')));
 });
 
+test("a typed cache's set on a server invalidates its entry, and its ledger only by making it", async () => {
+  const server = await fixture.serve();
+  const [client, writer] = [await openTracker(server), await openClient(server)];
+  for (const [made, keys] of [
+    [1, ['entry', 'ledger']],
+    [0, ['entry']],
+  ]) {
+    await client.ask('EXISTS ledger entry');
+    expect(await writer.ask(`LEDGERSET ledger entry 7 0 12 ${'e'.repeat(32)}`)).toBe(`:${made}\r\n`);
+    expect(keysIn(await client.ask()).sort()).toEqual(keys);
+  }
+});
+
 test('loading a snapshot invalidates the keys that it brings', async () => {
   const { store } = fixture;
   const path = join(temporaryFolder(), 'dump.rdb');
@@ -187,13 +200,14 @@ test('tracking is refused inside a transaction, and with too many prefixes', asy
 test.each([
   ['a pipeline', ['SET k 5', 'GET k']],
   ['a transaction', ['MULTI', 'SET k 5', 'GET k', 'EXEC']],
+  ['one that CLIENT TRACKING follows', ['MULTI', 'SET k 5', 'GET k', 'EXEC', 'CLIENT TRACKING ON REDIRECT @']],
 ])('a redirecting client goes on hearing of a key that it wrote and then read in %s', async (_, commands) => {
   // Without borrowing, the write is still on its way when the read is noted.
   const server = await serve(await openStore({ shards: 1, inlineWrites: false }), { port: 0 });
   onTestFinished(() => server.close());
   const [listener, writer] = [await openClient(server), await openClient(server)];
   const client = await openTracker(server, `REDIRECT ${listener.id}`);
-  expect(await client.ask(...commands)).toContain('$1\r\n5\r\n');
+  expect(await client.ask(...commands.map((line) => line.replace('@', listener.id)))).toContain('$1\r\n5\r\n');
   await listener.ask();
   await writer.ask('SET k 6');
   expect(await listener.ask()).toBe(invalidation('k'));

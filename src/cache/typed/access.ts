@@ -34,6 +34,7 @@ export class Access implements Owner {
     readonly options: CacheSettings,
   ) {
     this.codec = options.codec;
+    if (options.staleMs) shelf.expectsStaleTimes = true;
   }
 
   /** Counts a hit if it gives one. */
@@ -74,21 +75,12 @@ export class Access implements Owner {
     const { backend } = shelf;
     const [entryKey, entry, keepMs] = this.prepare(key, value, options);
     try {
-      const guess = shelf.lastOrigin;
-      if (backend.writeDraft && guess && !hasTags(entry)) {
-        await backend.writeDraft(entryKey, setOrigin(entry, guess), this.amend(entry, guess), keepMs);
-        return;
-      }
       if (!backend.writeByLedger) {
-        await backend.write(
-          entryKey,
-          shelf.origin().then((origin) => setOrigin(entry, origin)),
-          keepMs,
-        );
+        await this.writeInSteps(entryKey, entry, keepMs);
         return;
       }
-      // An embedded store has it sent before this returns, or a `sync` call could overtake it.
-      const origin = shelf.peekOrigin();
+      // It is sent before this returns, or a `sync` call could overtake it. A near cache's ledger may be too old.
+      const origin = backend.blocking && shelf.peekOrigin();
       await (origin
         ? backend.write(entryKey, setOrigin(entry, origin), keepMs)
         : backend.writeByLedger(shelf.ledgerKey, newLedgerId(), entryKey, entry, keepMs));
@@ -149,8 +141,18 @@ export class Access implements Owner {
     if (onError) new Promise((resolve) => resolve(onError(error as Error))).catch(ignore);
   }
 
+  private writeInSteps(entryKey: string, entry: Buffer, keepMs: number): Promise<unknown> {
+    const { shelf } = this;
+    const { backend, lastOrigin: guess } = shelf;
+    if (backend.writeDraft && guess && !hasTags(entry)) {
+      return backend.writeDraft(entryKey, setOrigin(entry, guess), this.amend(entry, guess), keepMs);
+    }
+    const finished = shelf.origin().then((origin) => setOrigin(entry, origin));
+    return backend.write(entryKey, finished, keepMs);
+  }
+
   /**
-   * On a server, an entry goes out with the last known origin, in the same round trip as the look at the ledger. This
+   * On Redis, an entry goes out with the last known origin, in the same round trip as the look at the ledger. This
    * gives it again if that origin has been cleared away. One with tags would need a second look to tell.
    */
   private async amend(entry: Buffer, guess: Origin): Promise<Buffer | undefined> {
@@ -165,6 +167,7 @@ export class Access implements Owner {
     if (value === undefined)
       throw new TypeError('cannot cache undefined, which stands for a miss: use null, or delete');
     const terms = new Terms(this.options, options);
+    if (terms.staleMs > 0) this.shelf.expectsStaleTimes = true;
     return [entryKey, encodeEntry(value, this.codec, terms.tagsOf(value), terms.staleMs), terms.keepMs];
   }
 

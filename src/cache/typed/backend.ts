@@ -50,11 +50,12 @@ export interface Backend {
   answer<T>(value: T, bytes: number): Promise<T>;
 
   read(key: string): Promise<Buffer | null>;
-  readTimed(key: string): Promise<Timed | null>;
+  /** The time may be left at -1 if the entry has no stale time. It is had sooner if the caller expects one. */
+  readTimed(key: string, expectsStaleTime: boolean): Promise<Timed | null>;
   /** Throws if a call would have to wait for the store to come back. */
   checkReachable?(): void;
-  /** How many flushes this client has sent, if it has to count. */
-  readonly flushes?: number;
+  /** Reads a ledger's summary from a server, for a value that is about to be stored. It may make the ledger. */
+  openLedger?(ledgerKey: string): Promise<Fields>;
   /** With `isExact`, no near cache answers. */
   readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields>;
   /** One step of a SCAN. */
@@ -64,8 +65,10 @@ export interface Backend {
   write(key: string, entry: Buffer | Promise<Buffer>, ttlMs: number): Promise<unknown>;
   /** Stores a draft at once, and then its amendment if there turns out to be one. Later calls on the key wait for both. */
   writeDraft?(key: string, draft: Buffer, amendment: Promise<Buffer | undefined>, ttlMs: number): Promise<unknown>;
-  /** Has the store give the entry its origin, from the ledger, which it makes if need be. Only an embedded one can. */
-  writeByLedger?(ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number): Promise<unknown>;
+  /** Has the store give the entry its origin, from the ledger, which it makes if need be. Redis cannot. */
+  readonly writeByLedger:
+    | ((ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number) => Promise<unknown>)
+    | undefined;
   remove(key: string): Promise<unknown>;
   /**
    * Makes a ledger if there is none, and enters pairs of field and fingerprint, in one step. It gives the ledger's id,

@@ -65,6 +65,9 @@ export function stamp(entry: Buffer): Buffer {
 
 export const hasTags = (entry: Buffer): boolean => entry.readUInt16LE(TAG_COUNT) > 0;
 
+/** False for what is too short to be an entry. */
+export const hasStaleTime = (entry: Buffer): boolean => entry.length >= TAGS && entry.readUIntLE(STALE_MS, WIDE) > 0;
+
 function encodeWith(codec: Codec<unknown>, value: unknown, valueAt: number): Buffer {
   const encoded = codec.encode(value);
   if (typeof encoded !== 'string' && !types.isUint8Array(encoded)) {

@@ -12,6 +12,8 @@ export class Held {
   judgedBy: Summary | undefined = undefined;
   /** The last millisecond in which it is fresh. */
   freshUntilMs = Number.POSITIVE_INFINITY;
+  /** The same at the latest, where a reply's delay leaves that open. */
+  staleAfterMs = Number.POSITIVE_INFINITY;
   /** Whether a hit must read the clock. */
   isTimed = true;
   isUsed = false;

@@ -6,7 +6,6 @@ import { decodeEntry, Head } from './entry.js';
 import {
   fitsSummary,
   judgeTags,
-  NO_ORIGIN,
   newLedgerId,
   type Origin,
   SUMMARY_FIELDS,
@@ -43,12 +42,12 @@ export class Shelf {
   };
   /** The ledger as `origin` last found it. */
   lastOrigin: Origin | undefined = undefined;
+  /** Whether an entry with a stale time has been met, so that a read asks at once for the time that is left. */
+  expectsStaleTimes = false;
   private readonly now: () => number;
   /** The same object for as long as the ledger has not changed. */
   private summary = NO_LEDGER;
   private summaryProof: Proof = NO_PROOF;
-  /** Whether an entry with a stale time has been met, so that a read needs the time that is left. */
-  private needsTimes = false;
 
   constructor(
     readonly backend: Backend,
@@ -75,7 +74,8 @@ export class Shelf {
     if (!sight) return sight === null ? this.forget(key) : undefined;
     const { bytes, start, end, deadlineMs } = sight;
     const held = known?.head.hasStamp(bytes, start, end) ? known : new Held(this.headOf(key, bytes, start, end), codec);
-    if (deadlineMs === undefined && held !== known && held.head.staleMs > 0) return undefined;
+    if (deadlineMs === undefined && held.head.staleMs > 0 && (held !== known || this.mayBeFresh(held)))
+      return undefined;
     const summary = this.peekSummary(mayBlock);
     if (summary === undefined) return undefined;
     const isValid = held.judgedBy === summary || this.peekVerdict(summary, held.head, mayBlock);
@@ -91,18 +91,16 @@ export class Shelf {
 
   /** Like `peek`, and always answers. */
   async read(key: CacheKey, codec: AnyCodec, wantsValue: boolean): Promise<Held | null> {
-    const { backend, needsTimes } = this;
+    const { backend } = this;
     const entryKey = entryKeyOf(this.ledgerKey, key);
     const askedMs = this.now();
-    const asked = needsTimes ? backend.readTimed(entryKey) : backend.read(entryKey);
+    const asked = backend.readTimed(entryKey, this.expectsStaleTimes);
     const [found, first] = await Promise.all([asked, this.readSummary(false)]);
     if (found === null) return this.forget(key);
-    const [bytes, leftMs] = Array.isArray(found) ? found : [found, -1];
+    const [bytes, leftMs] = found;
+    const waitedMs = this.now() - askedMs;
     const head = this.headOf(key, bytes, 0, bytes.length);
-    if (head.staleMs > 0 && !needsTimes) {
-      this.needsTimes = true;
-      return this.read(key, codec, wantsValue);
-    }
+    this.expectsStaleTimes ||= head.staleMs > 0;
     // The entry's writer may have made the ledger after that was read.
     const summary = first.ledgerId === head.ledgerId ? first : await this.readSummary(true);
     if (!(await this.verdict(summary, head, head.tags, false))) return this.forget(key);
@@ -111,6 +109,7 @@ export class Shelf {
     // The deadline that `peek` gave goes with its proof.
     held.proof = NO_PROOF;
     this.setDeadline(held, deadlineFrom(askedMs, head.staleMs > 0 ? leftMs : -1));
+    held.staleAfterMs = held.freshUntilMs + waitedMs;
     if (!wantsValue) return held;
     return this.withValue(key, held, held === known, known !== undefined || this.local.wants(key, head), bytes, 0);
   }
@@ -128,10 +127,9 @@ export class Shelf {
   /** The origin of a value that is loaded from now on. It makes the ledger if need be. */
   async origin(): Promise<Origin> {
     const { backend } = this;
-    const { flushes } = backend;
-    const summary = await this.readSummary(true);
-    // A ledger that was made now would outlive a flush that was asked for after the value.
-    if (summary.ledgerId === 0 && backend.flushes !== flushes) return NO_ORIGIN;
+    const summary = backend.openLedger
+      ? new Summary(await backend.openLedger(this.ledgerKey))
+      : await this.readSummary(true);
     this.lastOrigin =
       summary.ledgerId !== 0 ? summary : originOf(await backend.mark(this.ledgerKey, newLedgerId(), []));
     return this.lastOrigin;
@@ -170,6 +168,11 @@ export class Shelf {
   private forget(key: CacheKey): null {
     this.local.drop(key);
     return null;
+  }
+
+  /** Whether an entry that seems stale may only have been slow to arrive. */
+  private mayBeFresh(held: Held): boolean {
+    return this.isStale(held) && this.now() <= held.staleAfterMs;
   }
 
   private setDeadline(held: Held, deadlineMs: number): void {

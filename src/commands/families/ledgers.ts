@@ -4,7 +4,7 @@ import type { Keyspace } from '../../keyspace/keyspace.js';
 import { fits, Refusal } from '../../memory/refusal.js';
 import { Slices } from '../../memory/slices.js';
 import { command } from '../command.js';
-import { wrongArity } from '../errors.js';
+import { SYNTAX, wrongArity } from '../errors.js';
 import { integerAt } from '../integers.js';
 import { asHash, asString } from '../lookup.js';
 import { ARRAY } from '../reply.js';
@@ -14,6 +14,8 @@ const MAX_MARK_BYTES = 64;
 /** A ledger's count keeps up with the clock. It stays a safe integer however far that is advanced. */
 const COUNTS_PER_MS = 128;
 const ID_BYTES = 6;
+/** A count and an id. */
+const ORIGIN_BYTES = 8 + ID_BYTES;
 
 const pairs = new Request();
 const copy = new Slices();
@@ -53,6 +55,14 @@ function enter(keyspace: Keyspace, args: Request, idAt: number, marksAt: number)
   return undefined;
 }
 
+/** The id and count of the ledger of slice 0, if there is one. This is no change to it, so near caches keep it. */
+function existing(keyspace: Keyspace, args: Request): [string, number] | undefined {
+  const key = asHash(keyspace, keyspace.find(args, 0));
+  const id = fieldText(keyspace, key, 'id');
+  keyspace.leases.noteLedger();
+  return id === undefined ? undefined : [id, Number(fieldText(keyspace, key, 'count') ?? 0)];
+}
+
 /** `key id [field print ...]`. Enters invalidations. It gives the ledger's id, or null if that had no room. */
 export const ledgermark = command({
   arity: -3,
@@ -68,7 +78,8 @@ export const ledgermark = command({
 
 /**
  * `ledger key id ttl offset entry`. Writes the ledger's count and id into the entry at `offset`, and stores that, for
- * `ttl` milliseconds unless that is 0. It is for a caller that cannot read the ledger without waiting.
+ * `ttl` milliseconds unless that is 0. It gives 1 if it had to make the ledger, and else 0. It is for a caller that
+ * cannot read the ledger without waiting.
  */
 export const ledgerset = command({
   arity: 7,
@@ -76,17 +87,19 @@ export const ledgerset = command({
   keys: 'two',
   internal: true,
   across(keyspaceOf, args, reply) {
-    const entered = enter(keyspaceOf(0), args, 2, args.count);
+    const [ttlMs, offset] = [Number(integerAt(args, 3)), Number(integerAt(args, 4))];
+    if (ttlMs < 0 || offset < 0 || offset + ORIGIN_BYTES > args.length(5) || args.length(2) > MAX_MARK_BYTES)
+      throw SYNTAX;
+    const found = existing(keyspaceOf(0), args);
+    const entered = found ?? enter(keyspaceOf(0), args, 2, args.count);
     if (entered === undefined) throw new Refusal("OOM the store has no room for the cache's ledger");
     const id = Number(entered[0]);
     if (!(id > 0 && id < 2 ** (ID_BYTES * 8 - 1))) throw new Refusal("ERR the cache's ledger has been overwritten");
-    const at = args.start(5) + Number(integerAt(args, 4));
-    args.bytes.writeIntLE(id, args.bytes.writeDoubleLE(entered[1], at), ID_BYTES);
+    args.bytes.writeIntLE(id, args.bytes.writeDoubleLE(entered[1], args.start(5) + offset), ID_BYTES);
     const keyspace = keyspaceOf(1);
-    const ttlMs = Number(integerAt(args, 3));
     const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);
     keyspace.setString(keyspace.open(args, 1), args, 1, 5, deadline);
-    reply.null();
+    reply.integer(found ? 0 : 1);
   },
 });
 

@@ -2,7 +2,8 @@ import { ignore } from '../../cache/backend.js';
 import { isTooLong } from '../../cache/leases.js';
 import { Loads } from '../../cache/loads.js';
 import type { Backend, Fields, FieldsSight, Proof, Sight, Timed } from '../../cache/typed/backend.js';
-import { type Head, STAMPED_BYTES } from '../../cache/typed/entry.js';
+import { type Head, hasStaleTime, STAMPED_BYTES } from '../../cache/typed/entry.js';
+import { newLedgerId, SUMMARY_FIELDS } from '../../cache/typed/ledger.js';
 import { asText } from '../../caller/decode.js';
 import { userError } from '../../caller/errors.js';
 import { turns } from '../../caller/turns.js';
@@ -17,8 +18,6 @@ import type { Port, Service } from './port.js';
 const [GET, GETRANGE, PTTL, HMGET, SET, DEL, SCAN] = 'get getrange pttl hmget set del scan'
   .split(' ')
   .map(commandNamed);
-/** An entry that is replaced in the middle of this many reads counts as missing. */
-const TIMED_TRIES = 4;
 
 /** A server, with or without a near cache, as the typed cache uses it. */
 export class RemoteBackend implements Backend {
@@ -27,7 +26,7 @@ export class RemoteBackend implements Backend {
   readonly now = unwrappedMs;
   readonly hasTimedProofs = true;
   readonly blocking = undefined;
-  flushes = 0;
+  readonly writeByLedger: Service['writeByLedger'];
   private readonly request = new Request();
   /** For each key with a write that is not sent yet: resolves once the latest call on that key has been. */
   private readonly unsent = new Map<string, Promise<void>>();
@@ -38,6 +37,7 @@ export class RemoteBackend implements Backend {
   ) {
     this.leases = service;
     this.loads = new Loads(service);
+    this.writeByLedger = service.writeByLedger?.bind(service);
   }
 
   peek(key: string, known: Head | undefined): Sight | null | undefined {
@@ -73,18 +73,34 @@ export class RemoteBackend implements Backend {
     this.port.checkReachable();
   }
 
-  /** The stamp is read again behind the time, to show that no other entry came in between. */
-  async readTimed(key: string): Promise<Timed | null> {
+  /** The entry is never read a second time, since that would be behind the caller's later writes. */
+  async readTimed(key: string, expectsStaleTime: boolean): Promise<Timed | null> {
     const { port } = this;
-    const ask = (): Promise<unknown[]> =>
-      Promise.all([port.run(GET, [key]), port.ask(PTTL, [key]), port.ask(GETRANGE, [key, 0, STAMPED_BYTES - 1])]);
-    for (let tries = 0; tries < TIMED_TRIES; tries++) {
-      port.checkReachable();
-      const [bytes, leftMs, stamp] = (await this.inTurn(key, ask)) as [Buffer | null, string, Buffer];
-      if (bytes === null) break;
-      if (stamp.equals(bytes.subarray(0, STAMPED_BYTES))) return [bytes, Number(leftMs)];
-    }
-    return null;
+    // The stamp is read behind the time, to show that no other entry came in between.
+    const askTime = (): Promise<unknown[]> =>
+      Promise.all([port.ask(PTTL, [key]), port.ask(GETRANGE, [key, 0, STAMPED_BYTES - 1])]);
+    port.checkReachable();
+    let time: Promise<unknown[]> | undefined;
+    const bytes = (await this.inTurn(key, () => {
+      const sent = port.run(GET, [key]);
+      time = expectsStaleTime ? askTime() : undefined;
+      time?.catch(ignore);
+      return sent;
+    })) as Buffer | null;
+    if (bytes === null) return null;
+    if (!hasStaleTime(bytes)) return [bytes, -1];
+    const [leftMs, stamp] = (await (time ?? askTime())) as [string, Buffer];
+    // One that was replaced meanwhile may have been stale.
+    return [bytes, stamp.equals(bytes.subarray(0, STAMPED_BYTES)) ? Number(leftMs) : 0];
+  }
+
+  /** On Redis the ledger is made in the same round trip, so that no later flush or invalidation comes before it. */
+  async openLedger(ledgerKey: string): Promise<Fields> {
+    const newId = newLedgerId();
+    this.service.ensureLedger?.(ledgerKey, newId);
+    const fields = await this.readFields(ledgerKey, SUMMARY_FIELDS, true);
+    if (fields[0] === newId) this.port.near?.forget(ledgerKey);
+    return fields;
   }
 
   async readFields(key: string, fields: readonly string[], isExact: boolean): Promise<Fields> {

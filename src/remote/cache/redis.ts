@@ -50,8 +50,9 @@ return redis.call('HGET', KEYS[1], 'id')`;
 const digestOf = (stored: Buffer | undefined): string =>
   stored ? createHash('sha1').update(stored).digest('hex') : '';
 
+/** NOPERM may also be about one key, which says nothing of the next script. */
 const forbidsScripts = (error: unknown): boolean =>
-  isUnknownCommand(error) || (error as { code?: string }).code === 'NOPERM';
+  isUnknownCommand(error) || /^NOPERM .* command/s.test((error as Error).message);
 
 /** A lease that this client holds. */
 interface Holding {
@@ -109,27 +110,25 @@ export class KeyLeases implements Service {
     };
   }
 
+  ensureLedger(key: string, newId: string): void {
+    // The read that follows shows whether it worked.
+    this.send(HSETNX, key, 'id', newId).catch(ignore);
+  }
+
   mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
-    if (marks.length > 0 && !this.hasScripts)
-      return this.port.changing(
-        DEL,
-        key,
-        this.send(DEL, key).then(() => null),
-      );
-    const sent =
-      marks.length === 0
-        ? Promise.all([this.send(HSETNX, key, 'id', newId), this.send(HGET, key, 'id')]).then(([, id]) => id)
-        : this.backend.evaluate(MARK, [Buffer.from(key)], [newId, ...marks]);
-    const marked = sent.then(
-      (id) => id?.toString() ?? null,
-      async (error) => {
-        if (!isRefusal(error)) throw error;
-        if (marks.length > 0 && forbidsScripts(error)) this.hasScripts = false;
-        // With no room, or no scripts, every entry goes in place of some.
-        if (marks.length > 0) await this.send(DEL, key);
-        return null;
-      },
-    );
+    if (marks.length === 0) {
+      this.ensureLedger(key, newId);
+      const id = this.send(HGET, key, 'id').then((found) => found?.toString() ?? null);
+      return this.port.changing(DEL, key, id);
+    }
+    // With no room, or no scripts, every entry goes in place of some.
+    const drop = (): Promise<null> => this.send(DEL, key).then(() => null);
+    if (!this.hasScripts) return this.port.changing(DEL, key, drop());
+    const marked = this.backend.evaluate(MARK, [Buffer.from(key)], [newId, ...marks]).then(String, (error) => {
+      if (!isRefusal(error)) throw error;
+      if (forbidsScripts(error)) this.hasScripts = false;
+      return drop();
+    });
     return this.port.changing(DEL, key, marked);
   }
 

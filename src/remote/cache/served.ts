@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Lease, Rival } from '../../cache/backend.js';
 import { isTooLong } from '../../cache/leases.js';
+import { SINCE } from '../../cache/typed/entry.js';
+import { userError } from '../../caller/errors.js';
+import { VALUE_TOO_LONG } from '../../commands/limits.js';
 import { commandNamed } from '../../commands/table.js';
 import type { Key } from '../../input/words.js';
 import type { Call } from '../call.js';
@@ -10,6 +13,7 @@ import { callWith, type Port, type Service } from './port.js';
 const [TAKE, CHECK, DROP, FILL, MARK] = ['leasetake', 'leasecheck', 'leasedrop', 'leasefill', 'ledgermark'].map(
   commandNamed,
 );
+const [SET, SET_BY_LEDGER] = ['set', 'ledgerset'].map(commandNamed);
 
 /** How often a caller asks again while another loads. */
 export const RETRY_MS = 20;
@@ -55,6 +59,13 @@ export class ServedLeases implements Service {
 
   async mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
     return (await this.port.run(MARK, [key, newId, ...marks]))?.toString() ?? null;
+  }
+
+  async writeByLedger(ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number): Promise<void> {
+    const { port } = this;
+    if (isTooLong(entry)) throw userError(VALUE_TOO_LONG);
+    const made = await port.changing(SET, key, port.ask(SET_BY_LEDGER, [ledgerKey, key, newId, ttlMs, SINCE, entry]));
+    if (made === '1') port.near?.forget(ledgerKey);
   }
 
   close(): void {}

@@ -25,6 +25,8 @@ export interface HostStatus {
   usedBytes: number;
   maxBytes: number;
   options: HostOptions;
+  /** Why the latest save failed, if it did. */
+  saveFailure?: string;
 }
 
 /** How a start or a stop went. */
@@ -44,7 +46,9 @@ export function jsonLines(input: Readable): <T>() => Promise<T | undefined> {
 }
 
 export function silenceError({ log }: Address): Error {
-  return Object.assign(new Error(`the host does not answer; its log is ${log}`), { code: 'ETIMEDOUT' });
+  return Object.assign(new Error(`the host does not answer; its name and process id are in its log, ${log}`), {
+    code: 'ETIMEDOUT',
+  });
 }
 
 /** Settles as `answer` does, or rejects after a silence. It counts ticks, so a block of this thread counts as one. */

@@ -56,6 +56,7 @@ class Host {
   private state: HostStatus['state'] = 'starting';
   private store: Store | undefined = undefined;
   private clients = 0;
+  private saveFailure: string | undefined = undefined;
   private idle: NodeJS.Timeout | undefined = undefined;
   private readonly lingerMs: number;
   private readonly stoppers = new Set<Socket>();
@@ -93,7 +94,10 @@ class Host {
     setInterval(() => this.look(lock), LOOK_MS);
     const store = await createStore(storeOptions);
     this.store = store;
-    store.on('snapshotError', (error) => log(`A background save failed: ${error.message}`));
+    store.on('snapshotError', ({ message }) => {
+      this.saveFailure = message;
+      log(`A background save failed: ${message}`);
+    });
     store.on('restart', ({ shard, emptied }) => log(`Shard ${shard} restarted ${emptied ? 'empty' : 'with its keys'}`));
     const settings = { ...TRUSTING, path: address.socket };
     const server = await serveWatched(store, settings, (count) => this.count(count), OWN_COMMANDS);
@@ -131,7 +135,7 @@ class Host {
 
   private receive(socket: Socket): void {
     const { name, address, options } = this.orders;
-    const { keys = 0, usedBytes = 0, maxBytes = 0 } = this.store?.stats() ?? {};
+    const { keys = 0, usedBytes = 0, maxBytes = 0, snapshot } = this.store?.stats() ?? {};
     const { state, clients } = this;
     const places = { socket: address.socket, log: address.log };
     const status: HostStatus = {
@@ -145,6 +149,7 @@ class Host {
       maxBytes,
       options,
     };
+    if (snapshot?.lastSaveOk === false) status.saveFailure = this.saveFailure ?? 'the cause went to its caller';
     socket.write(`${JSON.stringify(status)}\n`);
     socket.once('data', (line) => {
       if (line.toString().trim() !== STOP) return;

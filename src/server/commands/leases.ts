@@ -58,4 +58,5 @@ export const leaseCommands: Entry[] = [
   passedOn('leasedrop', true),
   passedOn('leasefill', true),
   passedOn('ledgermark', false),
+  passedOn('ledgerset', false),
 ];

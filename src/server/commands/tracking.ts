@@ -90,7 +90,7 @@ function switchTracking(session: Caller, words: Words): string | undefined {
     redirectBroken: false,
     noLoop: flags.has('noloop'),
     excepted: session.tracking?.keys === keys && session.tracking.excepted,
-    reads: [],
+    reads: session.tracking?.reads ?? [],
   });
   return undefined;
 }
