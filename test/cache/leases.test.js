@@ -1,6 +1,7 @@
 // Leases across threads, workers' deaths and sockets, and on a Redis that refuses things.
 import { once } from 'node:events';
 import { connect as openSocket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import Piscina from 'piscina';
 import { connect } from 'shardict';
 import { serve } from 'shardict/server';
@@ -189,15 +190,18 @@ describeWithRedis('on Redis', () => {
   });
 
   test('a near cache does not take a fresh value for stale because its read was slow', async () => {
-    const { server, admin } = await start();
+    const { server } = await start();
     const store = await closing(connect(server.url, { near: await openStore() }));
     const cache = store.cache('users', { ttlMs: 60_000, staleMs: 60_000 });
     await cache.set('k', 'fresh');
     for (let i = 0; i < 3; i++) await cache.get('k');
     // The read waits for longer than the entry is then fresh. A stall of the test makes it stale in earnest.
     await eventually(async () => {
-      await admin.call('CLIENT', 'PAUSE', 400, 'ALL');
-      await Promise.all([cache.set('k', 'fresh', { ttlMs: 300 }), cache.get('k')]);
+      await store.pexpire('sd:users:k', 60_400);
+      await sleep(50);
+      const slow = cache.get('k');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+      await slow;
       expect(await cache.get('k')).toBe('fresh');
     });
   });
