@@ -106,16 +106,16 @@ export function checkRequest(command: Command, request: Request): void {
   if (request.end > MAX_NAME_BYTES) checkLengths(command, request);
 }
 
+const VALUE_AT: Record<string, number> = { set: 1, restore: 2, leasefill: 4, ledgerset: 5 };
+
 function checkLengths(command: Command, request: Request): void {
   const { name } = command;
   const last = request.count - 1;
   for (let i = 0; i <= last; i++) {
-    // Wherever a command takes values, they are every second argument counting back from the last, or SET's second,
-    // or RESTORE's third.
+    // Wherever another command takes values, they are every second argument counting back from the last.
     const alternate =
       /^(h?m?set|[hm]?setnx|[hp]?setex|getset|append|setrange)$/.test(name) && i > 0 && (last - i) % 2 === 0;
-    const isValue =
-      name === 'set' ? i === 1 : name === 'restore' ? i === 2 : name === 'leasefill' ? i === 4 : alternate;
+    const isValue = name in VALUE_AT ? i === VALUE_AT[name] : alternate;
     if (request.length(i) <= (isValue ? MAX_VALUE_BYTES : MAX_NAME_BYTES)) continue;
     throw isValue ? VALUE_TOO_LONG : NAME_TOO_LONG;
   }

@@ -286,6 +286,14 @@ onEveryKind((kind) => {
     expect((await Promise.all(calls))[0]).toBeUndefined();
   });
 
+  test('a value may be longer than a key, also as the first of its cache', async () => {
+    const cache = open();
+    for (const letter of 'ab') {
+      await cache.set('k', letter.repeat(9_000_000));
+      expect((await cache.get('k')) === letter.repeat(9_000_000)).toBe(true);
+    }
+  });
+
   test('a set outlives a flush that is refused', async () => {
     const cache = open();
     await Promise.all([cache.set('k', 'kept'), expect(kind.store.call('flushall', 'bogus')).rejects.toThrow('syntax')]);

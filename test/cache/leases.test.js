@@ -126,7 +126,7 @@ test("a server ends a socket's leases when it closes, and refuses malformed comm
     expect(await ask(line)).toMatch(/^-ERR wrong number/);
   }
   const entry = 'e'.repeat(32);
-  for (const rest of ['1 -1 12', '1 0 -1', '1 0 19', `${'1'.repeat(65)} 0 12`]) {
+  for (const rest of ['1 -1 12', '1 0 -1', '1 0 19', '0 0 12']) {
     expect(await ask(`LEDGERSET ledger key ${rest} ${entry}`)).toBe('-ERR syntax error\r\n');
   }
   expect(await store.dbsize()).toBe(0);
@@ -204,6 +204,24 @@ describeWithRedis('on Redis', () => {
       await slow;
       expect(await cache.get('k')).toBe('fresh');
     });
+  });
+
+  test('a set that finds it full and without a ledger is refused, though a flush follows', async () => {
+    const { server, admin } = await start();
+    const store = await closing(connect(server.url));
+    await admin.config('SET', 'maxmemory', 2 ** 23);
+    await admin.setrange('filler', 2 ** 24, 'x');
+    const cache = store.cache('users');
+    expect(await cache.fetch('k', () => 'loaded')).toBe('loaded');
+    await Promise.all([expect(cache.set('k', 'old')).rejects.toMatchObject({ code: 'OOM' }), store.flushall()]);
+    expect(await cache.get('k')).toBeUndefined();
+  });
+
+  test('a user who may not write hears that from a set', async () => {
+    const { server, admin } = await start();
+    await admin.acl('SETUSER', 'default', '-@write');
+    const cache = (await closing(connect(server.url))).cache('users');
+    await expect(cache.set('k', 1)).rejects.toMatchObject({ code: 'NOPERM' });
   });
 
   test('when it is full, a set removes the older value and an invalidation still holds', async () => {

@@ -22,7 +22,7 @@ export default [
     name: 'redis-ledger-is-made-after-a-later-flush',
     file: 'src/remote/cache/backend.ts',
     find: 'this.service.ensureLedger?.(ledgerKey, newId);',
-    replace: '',
+    replace: 'Promise.resolve();',
     checks: ['test/cache/leases.test.js: with the rights'],
   },
   {

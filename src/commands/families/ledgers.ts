@@ -63,6 +63,8 @@ function existing(keyspace: Keyspace, args: Request): [string, number] | undefin
   return id === undefined ? undefined : [id, Number(fieldText(keyspace, key, 'count') ?? 0)];
 }
 
+const isId = (id: number): boolean => id > 0 && id < 2 ** (ID_BYTES * 8 - 1);
+
 /** `key id [field print ...]`. Enters invalidations. It gives the ledger's id, or null if that had no room. */
 export const ledgermark = command({
   arity: -3,
@@ -87,14 +89,13 @@ export const ledgerset = command({
   keys: 'two',
   internal: true,
   across(keyspaceOf, args, reply) {
-    const [ttlMs, offset] = [Number(integerAt(args, 3)), Number(integerAt(args, 4))];
-    if (ttlMs < 0 || offset < 0 || offset + ORIGIN_BYTES > args.length(5) || args.length(2) > MAX_MARK_BYTES)
-      throw SYNTAX;
+    const [newId, ttlMs, offset] = [2, 3, 4].map((index) => Number(integerAt(args, index)));
+    if (!isId(newId) || ttlMs < 0 || offset < 0 || offset + ORIGIN_BYTES > args.length(5)) throw SYNTAX;
     const found = existing(keyspaceOf(0), args);
     const entered = found ?? enter(keyspaceOf(0), args, 2, args.count);
     if (entered === undefined) throw new Refusal("OOM the store has no room for the cache's ledger");
     const id = Number(entered[0]);
-    if (!(id > 0 && id < 2 ** (ID_BYTES * 8 - 1))) throw new Refusal("ERR the cache's ledger has been overwritten");
+    if (!isId(id)) throw new Refusal("ERR the cache's ledger has been overwritten");
     args.bytes.writeIntLE(id, args.bytes.writeDoubleLE(entered[1], args.start(5) + offset), ID_BYTES);
     const keyspace = keyspaceOf(1);
     const deadline = ttlMs === 0 ? 0 : Math.min(keyspace.now() + ttlMs, Number.MAX_SAFE_INTEGER);

@@ -97,8 +97,11 @@ export class RemoteBackend implements Backend {
   /** On Redis the ledger is made in the same round trip, so that no later flush or invalidation comes before it. */
   async openLedger(ledgerKey: string): Promise<Fields> {
     const newId = newLedgerId();
-    this.service.ensureLedger?.(ledgerKey, newId);
+    const ensured = this.service.ensureLedger?.(ledgerKey, newId);
+    ensured?.catch(ignore);
     const fields = await this.readFields(ledgerKey, SUMMARY_FIELDS, true);
+    // A refusal counts only if there is no ledger. A second try could come after a flush that made room.
+    if (fields[0] === null) await ensured;
     if (fields[0] === newId) this.port.near?.forget(ledgerKey);
     return fields;
   }

@@ -12,8 +12,8 @@ import type { Sender } from '../sender.js';
 export interface Service extends Leases {
   /** As the typed cache's `Backend.mark`. */
   mark(key: string, newId: string, marks: readonly string[]): Promise<string | null>;
-  /** Sends what makes a ledger if there is none, past the near cache. Only Redis needs it. It never rejects. */
-  ensureLedger?(key: string, newId: string): void;
+  /** Sends what makes a ledger if there is none, past the near cache. Only Redis needs it. */
+  ensureLedger?(key: string, newId: string): Promise<unknown>;
   /** As the typed cache's `Backend.writeByLedger`. Only shardict's server has it. */
   writeByLedger?(ledgerKey: string, newId: string, key: string, entry: Buffer, ttlMs: number): Promise<unknown>;
   /** Drops the leases that would outlive the connection. */

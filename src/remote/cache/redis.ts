@@ -110,14 +110,14 @@ export class KeyLeases implements Service {
     };
   }
 
-  ensureLedger(key: string, newId: string): void {
-    // The read that follows shows whether it worked.
-    this.send(HSETNX, key, 'id', newId).catch(ignore);
+  ensureLedger(key: string, newId: string): Promise<unknown> {
+    return this.send(HSETNX, key, 'id', newId);
   }
 
   mark(key: string, newId: string, marks: readonly string[]): Promise<string | null> {
     if (marks.length === 0) {
-      this.ensureLedger(key, newId);
+      // The read shows whether it worked.
+      this.ensureLedger(key, newId).catch(ignore);
       const id = this.send(HGET, key, 'id').then((found) => found?.toString() ?? null);
       return this.port.changing(DEL, key, id);
     }
