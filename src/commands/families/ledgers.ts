@@ -29,15 +29,19 @@ function fieldText(keyspace: Keyspace, key: Entry, name: string): string | undef
   return copy.text(1);
 }
 
+/** The id and count of a ledger, which may be missing. */
+function stateOf(keyspace: Keyspace, key: Entry): [id: string | undefined, count: number] {
+  keyspace.leases.noteLedger();
+  return [fieldText(keyspace, key, 'id'), Number(fieldText(keyspace, key, 'count') ?? 0)];
+}
+
 /**
  * Makes the ledger of slice 0 if it is missing, with the id of slice `idAt`, and enters the pairs of field and
  * fingerprint from `marksAt` on. It gives the id and the count. A ledger that has no room is removed.
  */
 function enter(keyspace: Keyspace, args: Request, idAt: number, marksAt: number): [string, number] | undefined {
   const key = asHash(keyspace, keyspace.open(args, 0));
-  keyspace.leases.noteLedger();
-  const id = fieldText(keyspace, key, 'id') ?? args.text(idAt);
-  const last = Number(fieldText(keyspace, key, 'count') ?? 0);
+  const [id = args.text(idAt), last] = stateOf(keyspace, key);
   const count = args.count > marksAt ? Math.max(last + 1, keyspace.now() * COUNTS_PER_MS) : last;
   const fields = new Map(Object.entries({ id, count: String(count) }));
   for (let i = marksAt; i < args.count; i += 2) {
@@ -57,10 +61,8 @@ function enter(keyspace: Keyspace, args: Request, idAt: number, marksAt: number)
 
 /** The id and count of the ledger of slice 0, if there is one. This is no change to it, so near caches keep it. */
 function existing(keyspace: Keyspace, args: Request): [string, number] | undefined {
-  const key = asHash(keyspace, keyspace.find(args, 0));
-  const id = fieldText(keyspace, key, 'id');
-  keyspace.leases.noteLedger();
-  return id === undefined ? undefined : [id, Number(fieldText(keyspace, key, 'count') ?? 0)];
+  const [id, count] = stateOf(keyspace, asHash(keyspace, keyspace.find(args, 0)));
+  return id === undefined ? undefined : [id, count];
 }
 
 const isId = (id: number): boolean => id > 0 && id < 2 ** (ID_BYTES * 8 - 1);
