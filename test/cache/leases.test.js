@@ -7,6 +7,7 @@ import { connect } from 'shardict';
 import { serve } from 'shardict/server';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openAdmin } from '../remote/support.js';
+import { block } from '../support/block.js';
 import { eventually } from '../support/eventually.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { openStore } from '../support/stores.js';
@@ -200,7 +201,7 @@ describeWithRedis('on Redis', () => {
       await store.pexpire('sd:users:k', 60_400);
       await sleep(50);
       const slow = cache.get('k');
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+      block(200);
       await slow;
       expect(await cache.get('k')).toBe('fresh');
     });

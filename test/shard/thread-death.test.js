@@ -4,6 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { attach } from 'shardict';
 import { expect, test } from 'vitest';
 import { Control } from '../../src/transport/control.ts';
+import { block } from '../support/block.js';
 import { eventually } from '../support/eventually.js';
 import { openStore } from '../support/stores.js';
 import { MANY_THREADS } from '../support/thread-counts.js';
@@ -11,9 +12,6 @@ import { createGate, LARGE, settle, slotsTaken, startDeafThread, startThread } f
 import { Trap } from './trap.js';
 
 const THREADS = MANY_THREADS ? 1000 : 70;
-
-/** Blocks this thread, as a long computation would. */
-const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 test('a thread that dies at any step, even halfway through a request, harms nothing and leaves no slot', async () => {
   const store = await openStore({ shards: 1 });

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test } from 'vitest';
 import { LEASE_MS } from '../../../src/remote/near/board.ts';
+import { block } from '../../support/block.js';
 import { eventually } from '../../support/eventually.js';
 import { manyKeys } from '../support.js';
 import { killHost, onlyHost, openClient, openShared, SMALL, useFolder } from './support.js';
@@ -21,9 +22,6 @@ function warm(read, expected) {
     expect(atOnce).toBe(true);
   });
 }
-
-/** Keeps this thread from hearing any report. */
-const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 test('a process reads its own writes at once: unawaited, through another store, or from a thread', async () => {
   useFolder();
